@@ -1,0 +1,53 @@
+"""Writing files whole or not at all, and strict JSON."""
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gmmaudit._types import PathLike
+from gmmaudit.errors import GMMAuditError
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> Path:
+    """Write beside the target and rename, so that a failure leaves the old file as it was."""
+    target = Path(path).expanduser()
+    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        try:
+            draft.write_bytes(
+                content.encode(errors="replace") if isinstance(content, str) else content
+            )
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise GMMAuditError(
+            f"Cannot write {target}: {error.strerror}. "
+            "Choose a file in a folder that exists and that you may write to."
+        ) from error
+    return target
+
+
+def plain(value: Any) -> Any:
+    """The value as plain JSON data. A number that is not finite becomes None."""
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def to_json(value: Any, indent: int | None = 1) -> str:
+    return json.dumps(plain(value), indent=indent, allow_nan=False)

@@ -1,0 +1,199 @@
+"""A fitted regression."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gmmaudit._storage import plain
+from gmmaudit.api import tables
+from gmmaudit.errors import GMMAuditError, require_count, warn
+from gmmaudit.estimation.engine import Engine, one_thread
+from gmmaudit.estimation.inference import Test, critical_value
+from gmmaudit.estimation.results import Results
+from gmmaudit.model.changes import change
+from gmmaudit.model.specification import Specification
+from gmmaudit.report.display import Display
+from gmmaudit.syntax.writer import write_command, write_set
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Fit:
+    """Estimates and tests, from `DynamicPanel.fit` or `from_stata`. Names follow statsmodels."""
+
+    def __init__(self, engine: Engine, spec: Specification, notes: Sequence[str] = ()) -> None:
+        self._engine, self._spec, self._panel = engine, spec, engine.panel
+        self._data_notes = list(notes)
+        with one_thread():
+            self._estimate = engine.fit(spec)
+            self._results = Results(self._estimate)
+            self.notes: list[str] = [*notes, *self._results.notes()]
+        self.nobs: int = self._estimate.design.nobs
+        self.ngroups: int = self._estimate.design.ngroups
+        self.ninstruments: int = self._estimate.ninstruments
+        self.step: str = self._panel.step
+        for note in self.notes:
+            warn(note)
+
+    def _series(self, values: Any, name: str) -> pd.Series:
+        return pd.Series(values, self._estimate.names, name=name, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        return self._series(self._estimate.coef, "coef")
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._series(self._estimate.se, "se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self._series(self._estimate.coef / self._estimate.se, "statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._series(self._results.pvalues, "pvalue")
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """Lower and upper limits in columns 0 and 1. The default is 0.05, or Stata's level()."""
+        alpha = 1 - self._spec.level / 100 if alpha is None else alpha
+        if not 0 < alpha < 1:
+            raise GMMAuditError(f"alpha cannot be {alpha}. Give a fraction such as 0.05.")
+        margin = critical_value(alpha, self._results.df) * self.bse
+        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    def cov_params(self) -> pd.DataFrame:
+        names = self._estimate.names
+        return pd.DataFrame(self._estimate.covariance, names, names, copy=True)
+
+    def tidy(self, alpha: float | None = None) -> pd.DataFrame:
+        """A row per coefficient: term, coef, se, statistic, pvalue, lower and upper."""
+        limits = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
+        table = pd.concat([self.params, self.bse, self.tvalues, self.pvalues, limits], axis=1)
+        return table.rename_axis("term").reset_index()
+
+    @property
+    def hansen(self) -> Test:
+        return self._results.hansen
+
+    @property
+    def sargan(self) -> Test:
+        return self._results.sargan
+
+    @property
+    def wald(self) -> Test:
+        """That all coefficients are zero; an F test under `small`."""
+        return self._results.wald
+
+    def ar(self, order: int) -> Test:
+        """The Arellano-Bond test for serial correlation of this order."""
+        require_count("order", order, 1)
+        with one_thread():
+            return self._results.ar(order)
+
+    def difference_tests(self) -> pd.DataFrame:
+        """Difference-in-Hansen tests, a row per group of instruments (Sargan's, if not robust)."""
+        return pd.DataFrame(self._difference_rows)
+
+    @cached_property
+    def _difference_rows(self) -> list[dict[str, Any]]:
+        rows = []
+        with one_thread():
+            found = self._results.difference_tests
+        for group, tests in found:
+            if not isinstance(group, str):
+                group = write_set(group[0]) + (f" in eq({group[1]})" if group[1] else "")
+            row = {"group": group}
+            for key, test in ("excluding", tests.excluding), ("difference", tests.difference):
+                row |= {key: test.statistic, f"{key}_df": test.df, f"{key}_p": test.pvalue}
+            rows.append(row)
+        return rows
+
+    @property
+    def resid(self) -> pd.Series:
+        """Residuals by unit, period and equation. A forward deviation stands one period late."""
+        return tables.residuals(self._estimate)
+
+    def instruments(self) -> pd.DataFrame:
+        """The instruments by block: style, variable, equation, lags and number of columns."""
+        return tables.instrument_blocks(self._estimate)
+
+    def instrument_matrix(self, unit: Any = None) -> pd.DataFrame:
+        """The instrument matrix Z on the rows in use, for all units or for one."""
+        return tables.instrument_matrix(self._estimate, unit)
+
+    def accounting(self) -> pd.DataFrame:
+        """How many rows each equation used, and why the others fell out."""
+        return tables.accounting(self._estimate)
+
+    def pca_shares(self) -> pd.DataFrame:
+        """A row per principal component: its eigenvalue, its share and whether it was kept."""
+        return tables.pca_shares(self._estimate)
+
+    def pca_loadings(self) -> pd.DataFrame:
+        """The kept eigenvectors: a row per analysis and instrument, a column per component."""
+        return tables.pca_loadings(self._estimate)
+
+    def plot_instruments(self, ax: "Axes | None" = None) -> "Axes":
+        """The pattern of the instrument matrix."""
+        from gmmaudit.audit.baseline import instrument_pattern
+        from gmmaudit.report.figures import draw_pattern
+
+        return draw_pattern(instrument_pattern(self._estimate), ax)
+
+    def refit(self, **changes: Any) -> "Fit":
+        """The same model with some changes, reusing this fit's cross-products.
+
+        depth: keep this many of the nearest lags in every GMM-style set.
+        collapse, system: True or False.
+        period_instruments: add a dummy per period to the transformed equation's instruments.
+        steps, robust, small, h, orthogonal, pca, demean, inverse, artests: as in `DynamicPanel`.
+        """
+        return Fit(self._engine, change(self._spec, self._panel.time, **changes), self._data_notes)
+
+    def to_stata(self) -> str:
+        """The xtabond2 command that gives this fit. If there is none, the error says why."""
+        spec, dropped = self._spec, self._estimate.design.dropped
+        if spec.dialect != "xtabond2":  # xtabond2 would judge collinearity by another rule
+            spec = replace(
+                spec, regressors=tuple(t for t in spec.regressors if str(t) not in dropped)
+            )
+        return write_command(spec)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as plain JSON data. An unavailable value is None."""
+        estimate = self._estimate
+        found: dict[str, Any] = {
+            "coef": dict(zip(estimate.names, estimate.coef.tolist())),
+            "se": dict(zip(estimate.names, estimate.se.tolist())),
+            "nobs": self.nobs,
+            "ngroups": self.ngroups,
+            "ninstruments": self.ninstruments,
+        }
+        with one_thread():
+            for order in range(1, max(self._spec.artests, 2) + 1):
+                test = self._results.ar(order)
+                found |= {f"ar{order}_z": test.statistic, f"ar{order}_p": test.pvalue}
+            for key, test in ("sargan", self.sargan), ("hansen", self.hansen):
+                found |= {key: test.statistic, f"{key}_df": test.df, f"{key}_p": test.pvalue}
+            found |= {"wald": None, "f": None, self.wald.name.lower(): self.wald.statistic}
+        return plain(found | {"diff_hansen": self._difference_rows, "notes": self.notes})
+
+    def summary(self) -> Display:
+        """The regression table with its tests, as text in a terminal and HTML in a notebook."""
+        from gmmaudit.report.summary import fit_summary
+
+        with one_thread():
+            return Display(
+                fit_summary(self._results, self.tidy(), self._difference_rows, self.notes)
+            )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

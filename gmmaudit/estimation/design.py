@@ -1,0 +1,155 @@
+"""The regression's own data: dependent variable and regressors, stacked and screened."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from gmmaudit._types import Array, Mask
+from gmmaudit.errors import GMMAuditError, listing
+from gmmaudit.estimation.clusters import clusterings
+from gmmaudit.estimation.linalg import independent, invert
+from gmmaudit.estimation.sample import Sample
+from gmmaudit.model.specification import Specification
+from gmmaudit.model.terms import Term, expand
+from gmmaudit.panel.grid import Panel, difference
+from gmmaudit.panel.limits import MAX_VALUES
+
+CONSTANT = "_cons"
+
+
+class Design:
+    """`data` holds the kept regressors and then y. Fits that differ in instruments share it."""
+
+    def __init__(self, panel: Panel, spec: Specification) -> None:
+        self.panel, self.spec = panel, spec
+        self.sample = Sample(panel, spec)
+        self.used = self.sample.used
+        self.periods = panel.shape[0]
+        self.rows = {"diff": slice(0, self.periods), "level": slice(self.periods, None)}
+        self.reported = "level" if spec.system and spec.dialect != "xtabond" else "diff"
+        self.weights = self._weights()
+        self.nobs = self.count(self.reported)
+        self.ngroups = int(self.used[self.rows[self.reported]].any(axis=0).sum())
+        self.clusterings = clusterings(panel, spec.cluster, self.used)
+
+        terms = [*expand(spec.regressors, panel), *spec.differenced]
+        data = self._stack(terms)
+        kept, self.dropped = self._screen(terms, data[:-1])
+        self.terms = [terms[at] for at in kept]
+        self.names = [str(term) for term in self.terms] + [CONSTANT] * spec.constant
+        if len(kept) < len(terms):
+            data = data[[*kept, *range(len(terms), len(data))]]
+        self.data: Array = data
+        self.weighted: Array = data if self.weights is None else data * self.weights
+
+    def count(self, equation: str) -> int:
+        """The equation's observations, counting each frequency weight."""
+        rows = self.rows[equation]
+        if self.weights is not None and self.spec.weight_type == "fweight":
+            return int(self.weights[rows].sum())
+        return int(np.count_nonzero(self.used[rows]))
+
+    def residuals(self, coef: Array, weighted: bool = True) -> Array:
+        data = self.weighted if weighted else self.data
+        return (np.append(-coef, 1.0) @ data.reshape(len(data), -1)).reshape(self.used.shape)
+
+    def levels(self) -> Array:
+        """The kept regressors and y in levels, NaN where missing."""
+        columns = [self.sample.values(term) for term in self.terms]
+        columns += [np.ones(self.panel.shape)] * self.spec.constant
+        return np.stack([*columns, self.sample.values(self.spec.dependent)])
+
+    @cached_property
+    def differences(self) -> tuple[Array, Mask]:
+        """The data in first differences, whatever the transform, and where they exist."""
+        if not self.spec.orthogonal:
+            return self.data[:, : self.periods], self.used[: self.periods]
+        changes = difference(self.levels())
+        known = ~np.isnan(changes).any(axis=0)
+        return np.where(known, changes, 0.0), known
+
+    def _stack(self, terms: list[Term]) -> Array:
+        spec, periods = self.spec, self.periods
+        if (size := (len(terms) + 2) * self.used.size) > MAX_VALUES:
+            raise GMMAuditError(
+                f"{len(terms):,} regressors on this grid take {size:,} values; the limit is "
+                f"{MAX_VALUES:,}. Use fewer regressors or periods."
+            )
+        data = np.zeros((len(terms) + spec.constant + 1, *self.used.shape))
+        for at, term in [*enumerate(terms), (-1, spec.dependent)]:
+            values = self.sample.values(term)
+            changes = values if term in spec.differenced else self.sample.transform(values)
+            np.copyto(data[at, :periods], changes, where=self.used[:periods])
+            if spec.system:
+                np.copyto(data[at, periods:], values, where=self.used[periods:])
+        if spec.constant:
+            data[-2, periods:] = self.used[periods:]
+        if spec.orthogonal:  # the deviations of a constant are rounding error, not variation
+            for at, term in enumerate(terms):
+                size = np.nanmax(np.abs(self.sample.values(term)))
+                if np.abs(data[at, :periods]).max() < 1e-13 * size:
+                    data[at, :periods] = 0
+        if not data[-1, :periods].any():
+            raise GMMAuditError(
+                f"{spec.dependent} does not vary over time within any unit. "
+                "Choose another dependent variable."
+            )
+        return data
+
+    def _screen(self, terms: list[Term], regressors: Array) -> tuple[list[int], list[str]]:
+        """The regressors to keep, and the names of those dropped as collinear."""
+        spec = self.spec
+        in_differences = spec.dialect in ("xtabond", "xtdpd")
+        flat = regressors[:, self.rows["diff"]] if in_differences else regressors
+        flat = flat.reshape(len(regressors), -1)
+        gram = flat @ flat.T
+        if spec.constant and gram[-1, -1]:  # partial it out, so that it is never dropped
+            total = gram.diagonal().copy()
+            gram = gram - np.outer(gram[-1], gram[-1]) / gram[-1, -1]
+            gram[np.diag_indices(len(gram))] *= gram.diagonal() > 1e-13 * total
+
+        # A categorical's unused levels, and its first level in use, go without notice.
+        families = defaultdict(list)
+        for at, term in enumerate(terms):
+            if term.is_dummy and term not in spec.regressors:
+                families[tuple(factor.name for factor in term.factors)].append(at)
+        silent = set()
+        for members in families.values():
+            silent |= {at for at in members if not flat[at].any()}
+            live = [at for at in members if at not in silent]
+            if len(live) > 1 and invert(gram[np.ix_(live, live)]).rank < len(live):
+                silent.add(live[0])
+        wanted = [at for at in range(len(terms)) if at not in silent]
+        block = gram[np.ix_(wanted, wanted)]
+        kept = wanted
+        if invert(block).rank < len(wanted):
+            kept = [wanted[at] for at in independent(block)]
+        dropped = [str(terms[at]) for at in wanted if at not in kept]
+        if not kept:
+            raise GMMAuditError(
+                f"No regressor varies in the sample ({listing(dropped or spec.regressors)}). "
+                "Add one that changes over time."
+            )
+        return kept, dropped
+
+    def _weights(self) -> Array | None:
+        name, panel = self.spec.weights, self.panel
+        if name is None:
+            return None
+        raw = panel.values(name)
+        if (raw < 0).any():
+            raise GMMAuditError(
+                f"The weight '{name}' is negative for {panel.locate(raw < 0)}. Correct it."
+            )
+        weights = np.tile(np.nan_to_num(raw), (len(self.spec.equations), 1)) * self.used
+        if self.spec.weight_type != "fweight":
+            rows = self.rows[self.reported]
+            return weights * (self.used[rows].sum() / weights[rows].sum())
+        bad = (raw > 0) & ((raw % 1 != 0) | (raw != np.nan_to_num(raw).max(axis=0)))
+        if bad.any():
+            raise GMMAuditError(
+                f"Frequency weights must be whole and constant within a unit, but '{name}' is "
+                f"{raw[bad][0]:g} for {panel.locate(bad)}. Correct it, or use aweights."
+            )
+        return weights

@@ -1,0 +1,90 @@
+"""Fitting specifications on one panel, reusing whatever earlier fits have computed."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from gmmaudit.estimation.design import Design
+from gmmaudit.estimation.gmm import Estimate
+from gmmaudit.estimation.moments import CrossProducts, first_step_cross
+from gmmaudit.estimation.pca import Analysis
+from gmmaudit.estimation.transforms import first_step_matrix
+from gmmaudit.model.specification import GMMStyle, Specification
+from gmmaudit.panel.grid import Panel
+
+REMEMBERED = 3  # passes kept beside the first, which bounds an audit's memory
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread: faster on small matrices, and alike on every machine."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+class Engine:
+    """Only a new sample or new instruments need a pass over the data."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self._passes: list[tuple[Specification, CrossProducts]] = []
+        self._analysis: tuple[Hashable, Analysis] | None = None
+
+    def fit(self, spec: Specification) -> Estimate:
+        if spec.pca is None:
+            return Estimate(spec, self.products(spec))
+        key = _instrument_key(spec), spec.gmm, spec.h
+        if self._analysis is None or self._analysis[0] != key:
+            self._analysis = key, Analysis(self.products(spec), spec, _centred(spec))
+        return Estimate(spec, *self._analysis[1].reduce(spec.pca))
+
+    def products(self, spec: Specification) -> CrossProducts:
+        """The cross-products before any PCA."""
+        key = _instrument_key(spec)
+        for known, products in self._passes:
+            if _instrument_key(known) == key and all(map(_covers, known.gmm, spec.gmm)):
+                products = products if known.gmm == spec.gmm else products.reduce_to(spec)
+                if known.h == spec.h:
+                    return products
+                h = first_step_matrix(spec, products.design.periods)
+                zhz = first_step_cross(products.matrix, products.design.weights, h)
+                return replace(products, zhz=zhz)
+        shared = (p.design for known, p in self._passes if _design_key(known) == _design_key(spec))
+        products = CrossProducts.build(next(shared, None) or Design(self.panel, spec), spec)
+        self._passes.append((spec, products))
+        del self._passes[1:-REMEMBERED]
+        return products
+
+
+def _centred(spec: Specification) -> bool:
+    return spec.pca is not None and spec.pca.rule != "xtabond2"
+
+
+def _design_key(spec: Specification) -> Hashable:
+    """All that decides the sample and the regressors."""
+    model = spec.dependent, spec.regressors, spec.differenced, spec.system, spec.constant
+    rows = spec.where, spec.weights, spec.weight_type, tuple(s for s in spec.iv if not s.mz)
+    return model, rows, spec.orthogonal, spec.cluster, spec.dialect
+
+
+def _instrument_key(spec: Specification) -> Hashable:
+    """All that decides the instruments, but for their lags and collapsing."""
+    sets = tuple((s.terms, s.equation, s.passthru, s.backward) for s in spec.gmm)
+    return _design_key(spec), sets, spec.iv, spec.demean, _centred(spec)
+
+
+def _covers(known: GMMStyle, wanted: GMMStyle) -> bool:
+    """Whether the wanted columns are among the known ones, or are sums of them."""
+    for equation in "diff", "level":
+        have, want = known.lags_in(equation), wanted.lags_in(equation)
+        if have and want:
+            deeper = have[1] is not None and (want[1] is None or want[1] > have[1])
+            if want[0] < have[0] or deeper:
+                return False
+    return wanted.collapse or not known.collapse

@@ -1,0 +1,146 @@
+"""Tests of the overidentifying restrictions and of the coefficients."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gmmaudit._types import Array, Mask
+from gmmaudit.errors import NotIdentifiedError
+from gmmaudit.estimation.gmm import Estimate, Step
+from gmmaudit.estimation.instruments import LEVEL
+from gmmaudit.estimation.linalg import invert
+
+VALID = "the instruments are uncorrelated with the errors"
+
+
+@dataclass(frozen=True)
+class Test:
+    """A test with its null hypothesis. If it cannot be computed, `reason` says why."""
+
+    __test__ = False  # tells pytest that this is no test class
+
+    name: str
+    null: str
+    statistic: float | None = None
+    df: int | None = None
+    pvalue: float | None = None
+    reason: str | None = None
+
+    def __str__(self) -> str:
+        if self.pvalue is None:
+            return f"{self.name}: unavailable, because {self.reason}"
+        letter = "z" if self.df is None else f"{'F' if self.name == 'F' else 'chi2'}({self.df})"
+        return f"{self.name}: {letter} = {self.statistic:.2f}, p = {self.pvalue:.3f}"
+
+
+@dataclass(frozen=True)
+class DifferenceTest:
+    """The test without a group of instruments, and the test of that group."""
+
+    excluding: Test
+    difference: Test
+
+
+def chi2_test(name: str, null: str, statistic: float, df: int) -> Test:
+    if df <= 0:
+        return Test(name, null, statistic, 0, reason="the model is exactly identified")
+    return Test(name, null, statistic, df, float(special.chdtrc(df, max(statistic, 0.0))))
+
+
+def sargan(estimate: Estimate) -> Test:
+    null = f"{VALID}, which are homoskedastic"
+    if not estimate.sigma2:
+        return Test("Sargan", null, reason="the model fits perfectly")
+    statistic = estimate.first.criterion / estimate.sigma2
+    return chi2_test("Sargan", null, statistic, estimate.overidentification)
+
+
+def hansen(estimate: Estimate) -> Test:
+    """From step two, even when one-step estimates are shown."""
+    try:
+        return chi2_test("Hansen", VALID, estimate.second.criterion, estimate.overidentification)
+    except NotIdentifiedError:
+        return Test("Hansen", VALID, reason="there are too few clusters for a second step")
+
+
+def smallest_pvalue(estimate: Estimate, df: int) -> float:
+    """S is not centred, so no Hansen statistic can exceed the number of clusters."""
+    clusterings = estimate.design.clusterings
+    return float(special.chdtrc(df, clusterings[0].count)) if len(clusterings) == 1 else 0.0
+
+
+def difference_test(
+    estimate: Estimate, group: Mask, name: str, robust: bool = True
+) -> DifferenceTest | None:
+    """Refit without the group, on the full model's S. None if the rest identifies nothing."""
+    rest = np.flatnonzero(~group)
+    remaining = int(np.count_nonzero(~group[estimate.first.weight.kept]))
+    if remaining == estimate.ninstruments or remaining < len(estimate.names):
+        return None
+    full = (hansen if robust else sargan)(estimate).statistic
+    if full is None:
+        return None
+    covariance = estimate.moment_covariance if robust else estimate.products.zhz
+    weight = invert(covariance.take(rest, axis=0).take(rest, axis=1), estimate.spec.inverse)
+    try:
+        excluding = Step(weight, estimate.products.zxy[rest], estimate.names).criterion
+    except NotIdentifiedError:
+        return None
+    excluding /= 1.0 if robust else estimate.sigma2
+    null = "these instruments are valid, given that the others are"
+    return DifferenceTest(
+        chi2_test(f"Without {name}", VALID, excluding, remaining - len(estimate.names)),
+        chi2_test(name, null, full - excluding, estimate.ninstruments - remaining),
+    )
+
+
+def levels_instruments(estimate: Estimate) -> Mask:
+    """The GMM-style instruments of the levels equation."""
+    columns = estimate.products.columns
+    return (columns.where("gmm") | columns.where("pca")) & (columns.equation == LEVEL)
+
+
+def model_df(estimate: Estimate) -> int:
+    """The regressors' rank in the reported equation, less one for a constant that they span."""
+    design = estimate.design
+    if estimate.spec.dialect != "xtabond2":
+        return len(estimate.names) - estimate.spec.constant
+    rows = design.rows[design.reported]
+    columns = np.concatenate([design.data[:-1, rows], design.used[None, rows]])
+    flat = columns.reshape(len(columns), -1)
+    return invert(flat @ flat.T).rank - 1
+
+
+def residual_df(estimate: Estimate) -> int | None:
+    """The degrees of freedom of t and F statistics, or None for large-sample ones."""
+    spec, design = estimate.spec, estimate.design
+    if not spec.small:
+        return None
+    if spec.plain:
+        return design.nobs - model_df(estimate) - spec.constant
+    return (estimate.nclusters if spec.cluster else design.ngroups) - spec.constant
+
+
+def wald(estimate: Estimate) -> Test:
+    """xtabond2 includes the constant in the statistic, though not in its df; xtabond does not."""
+    official = estimate.spec.dialect != "xtabond2"
+    k = len(estimate.names) - (official and estimate.spec.constant)
+    whitened = invert(estimate.covariance[:k, :k]).whiten(estimate.coef[:k])
+    statistic, df = float(whitened @ whitened), max(model_df(estimate), 1)
+    null = "all coefficients are zero"
+    if (denominator := residual_df(estimate)) is None:
+        return chi2_test("Wald", null, statistic, df)
+    return Test(
+        "F", null, statistic / df, df, float(special.fdtrc(df, denominator, statistic / df))
+    )
+
+
+def two_sided(statistic: Any, df: int | None = None) -> Array:
+    size = -np.abs(statistic)
+    return 2 * (special.ndtr(size) if df is None else special.stdtr(df, size))
+
+
+def critical_value(alpha: float, df: int | None = None) -> float:
+    return -float(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))

@@ -1,0 +1,214 @@
+"""Building the instrument columns that a specification asks for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gmmaudit._types import Array, Index, Mask
+from gmmaudit.errors import GMMAuditError, NotIdentifiedError
+from gmmaudit.estimation.design import CONSTANT, Design
+from gmmaudit.estimation.matrix import InstrumentMatrix
+from gmmaudit.estimation.transforms import backward_deviations
+from gmmaudit.model.specification import EQUATIONS, GMMStyle, Lags, Specification
+from gmmaudit.model.terms import Term, expand
+from gmmaudit.panel.grid import Panel, difference
+from gmmaudit.panel.limits import MAX_INSTRUMENTS, MAX_VALUES
+from gmmaudit.panel.periods import label
+
+DIFF, LEVEL, BOTH = range(3)
+ALL_PERIODS = -1
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a column is made from. `number` counts the specification's sets of that style."""
+
+    style: str  # "gmm", "iv", "constant", "pca", or "centre" for the means that PCA removes
+    number: int
+    name: str
+    term: Term | None = None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What each column of Z is. The arrays have an entry per column."""
+
+    sources: list[Source]
+    source: Index
+    equation: Index
+    period: Index
+    lag: Index
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def __getitem__(self, at: Any) -> "Columns":
+        parts = self.source, self.equation, self.period, self.lag
+        return Columns(self.sources, *(part[at] for part in parts))
+
+    def where(self, style: str, number: int | None = None) -> Mask:
+        matches = [s.style == style and number in (None, s.number) for s in self.sources]
+        return np.array(matches)[self.source]
+
+    def keys(self) -> Index:
+        """A number that identifies each column and sorts by source, equation, period and lag."""
+        return ((self.source * 4 + self.equation) * 4096 + self.period + 1) * 4096 + self.lag + 2048
+
+    def by_variable(self) -> dict[str, Mask]:
+        """The GMM-style columns of each variable, whichever sets and lags they come from."""
+        groups: dict[str, Mask] = {}
+        for at, source in enumerate(self.sources):
+            if source.style in ("gmm", "pca") and (mask := self.source == at).any():
+                name = str(source.term.root) if source.term else source.name
+                groups[name] = groups.get(name, False) | mask
+        return groups
+
+    def blocks(self) -> list[dict[str, Any]]:
+        """A record for the columns of each source in each equation."""
+        found = []
+        for at, equation in sorted(set(zip(self.source.tolist(), self.equation.tolist()))):
+            source, own = self.sources[at], self[(self.source == at) & (self.equation == equation)]
+            lags = "-".join(map(str, sorted({own.lag.min(), own.lag.max()})))
+            found.append(
+                {
+                    "style": source.style,
+                    "variable": source.name,
+                    "equation": EQUATIONS[equation],
+                    "lags": lags if source.style == "gmm" else "",
+                    "collapsed": source.style == "gmm" and bool(own.period[0] == ALL_PERIODS),
+                    "columns": len(own),
+                }
+            )
+        return found
+
+    def labels(self, panel: Panel) -> list[str]:
+        """Such as 'diff: n, lag 2, 1980'."""
+        texts = []
+        for at, equation, period, lag in zip(self.source, self.equation, self.period, self.lag):
+            source = self.sources[at]
+            detail = {"gmm": f", lag {lag}", "pca": f", component {lag}"}.get(source.style, "")
+            when = "" if period == ALL_PERIODS else f", {_period(panel, period)}"
+            texts.append(f"{EQUATIONS[equation]}: {source.name}{detail}{when}")
+        return texts
+
+
+def _period(panel: Panel, period: int) -> str:
+    return "a gap" if panel.periods[period] is None else label(panel.periods[period])
+
+
+@dataclass(frozen=True)
+class Block:
+    """The lags of one series that instrument one equation."""
+
+    source: Source
+    series: Array
+    equation: int
+    lags: Lags = (0, 0)
+    collapse: bool = True
+    shared: bool = False  # one column serves both equations
+
+
+def build_instruments(
+    design: Design, spec: Specification, rows: Mask | None = None
+) -> tuple[InstrumentMatrix, Columns]:
+    """Z on the rows in use, or on `rows`. Missing values are zero; empty columns are left out."""
+    used = design.used if rows is None else rows
+    periods = design.periods
+    blocks = list(_blocks(design, spec))
+    if not blocks:
+        raise NotIdentifiedError("The model has no instruments. Add GMM-style or IV-style ones.")
+    numbers = {s: at for at, s in enumerate(dict.fromkeys(block.source for block in blocks))}
+    series = np.stack([block.series for block in blocks])
+    series[np.isnan(series)] = 0
+
+    # A strip joins a period t of an equation to an origin s of a series, where both have data.
+    equation = np.array([block.equation for block in blocks])
+    nearest = np.array([block.lags[0] for block in blocks])
+    farthest = np.array([periods if b.lags[1] is None else b.lags[1] for b in blocks])
+    distance = np.subtract.outer(np.arange(periods), np.arange(periods))
+    in_use = used.astype(np.float32).reshape(-1, periods, used.shape[1])
+    found, size = [], 0
+    for at in range(len(blocks)):
+        overlap = in_use[equation[at]] @ (series[at] != 0).astype(np.float32).T > 0
+        found.append(np.nonzero(overlap & (distance >= nearest[at]) & (distance <= farthest[at])))
+        size += len(found[-1][0])
+        if size * used.shape[1] > MAX_VALUES:
+            break
+    if size > min(MAX_INSTRUMENTS, MAX_VALUES / used.shape[1]):
+        _check_size(blocks, [t - s for t, s in found], design)
+    owner = np.repeat(np.arange(len(blocks)), [len(t) for t, _ in found])
+    period, origin = (np.concatenate(part) for part in zip(*found))
+    if not len(owner):
+        raise NotIdentifiedError(
+            "Every instrument is missing or zero in the sample. Use nearer lags or more periods."
+        )
+    strips = Columns(
+        list(numbers),
+        np.array([numbers[block.source] for block in blocks])[owner],
+        np.array([BOTH if block.shared else block.equation for block in blocks])[owner],
+        np.where(np.array([block.collapse for block in blocks])[owner], ALL_PERIODS, period),
+        period - origin,
+    )
+    _, first, column = np.unique(strips.keys(), return_index=True, return_inverse=True)
+    row = equation[owner] * periods + period
+    order = np.argsort(row, kind="stable")
+    values = series[owner[order], origin[order]]
+    if not used[np.unique(row)].all():
+        values *= used[row[order]]
+    return InstrumentMatrix(values, row[order], column[order], len(first), len(used)), strips[first]
+
+
+def _check_size(blocks: list[Block], lags: list[Index], design: Design) -> None:
+    values = sum(map(len, lags)) * design.used.shape[1]
+    columns = sum(len(np.unique(x)) if b.collapse else len(x) for b, x in zip(blocks, lags))
+    if columns > MAX_INSTRUMENTS or values > MAX_VALUES:
+        raise GMMAuditError(
+            f"Over {design.periods:,} periods of '{design.panel.time}' the instruments would have "
+            f"at least {columns:,} columns and {values:,} values; the limits are "
+            f"{MAX_INSTRUMENTS:,} and {MAX_VALUES:,}. Collapse the instruments or limit their lags."
+        )
+
+
+def _blocks(design: Design, spec: Specification) -> Iterator[Block]:
+    panel, sample = design.panel, design.sample
+    for number, gmm in enumerate(spec.gmm):
+        for term in expand(gmm.terms, panel):
+            source = Source("gmm", number, str(term), term)
+            for at, equation in enumerate(spec.equations):
+                if lags := gmm.lags_in(equation):
+                    series = _gmm_series(design, spec, gmm, term, equation)
+                    yield Block(source, series, at, lags, gmm.collapse)
+    for number, iv in enumerate(spec.iv):
+        shared = spec.system and iv.equation == "both"
+        for term in expand(iv.terms, panel):
+            source, values = Source("iv", number, str(term), term), sample.values(term)
+            if iv.equation != "level":
+                series = _centred(design, spec, term) if iv.passthru else sample.transform(values)
+                yield Block(source, series, DIFF, shared=shared)
+            if iv.equation != "diff" and spec.system:
+                yield Block(source, values, LEVEL, shared=shared)
+    ones = np.ones(panel.shape)
+    if spec.constant:
+        yield Block(Source("constant", 0, CONSTANT), ones, LEVEL)
+    if spec.pca and spec.pca.rule != "xtabond2":
+        for at in range(len(spec.equations)):
+            yield Block(Source("centre", 0, "centre"), ones, at)
+
+
+def _gmm_series(
+    design: Design, spec: Specification, style: GMMStyle, term: Term, equation: str
+) -> Array:
+    values = _centred(design, spec, term)
+    if equation == "level":
+        return values if style.passthru else difference(values)
+    return backward_deviations(values, design.sample.complete) if style.backward else values
+
+
+def _centred(design: Design, spec: Specification, term: Term) -> Array:
+    """The term, less its variable's grand mean under `demean` (Han and Kim 2014)."""
+    values = design.sample.values(term)
+    if not spec.demean or term.is_dummy or np.isnan(values).all():
+        return values
+    return values - np.nanmean(design.sample.values(term.root))

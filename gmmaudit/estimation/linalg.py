@@ -1,0 +1,120 @@
+"""Generalised inverses of symmetric matrices, held as a root R with inverse R'R."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gmmaudit._types import Array, Index
+
+# A column is dependent once this share of its own diagonal remains, whatever its units.
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """The inverse of the block `kept`, with zeros elsewhere. `factor` is its Cholesky factor."""
+
+    size: int
+    kept: Index
+    factor: Array
+
+    @property
+    def rank(self) -> int:
+        return len(self.kept)
+
+    def whiten(self, values: Array) -> Array:
+        """R @ values."""
+        if not self.rank:
+            return values[:0]
+        return lapack.dtrtrs(self.factor, values[self.kept], lower=1)[0]
+
+    def unwhiten(self, values: Array) -> Array:
+        """R' @ values."""
+        result = np.zeros((self.size, *values.shape[1:]))
+        if self.rank:
+            result[self.kept] = lapack.dtrtrs(self.factor, values, lower=1, trans=1)[0]
+        return result
+
+    def solve(self, values: Array) -> Array:
+        return self.unwhiten(self.whiten(values))
+
+
+class PseudoInverse(Inverse):
+    """The Moore-Penrose inverse. `factor` is the root itself."""
+
+    def whiten(self, values: Array) -> Array:
+        return self.factor @ values
+
+    def unwhiten(self, values: Array) -> Array:
+        return self.factor.T @ values
+
+
+def invert(matrix: Array, rule: str = "stata") -> Inverse:
+    """A generalised inverse. The rules differ only when the matrix is singular."""
+    inverse = _pivoted(matrix)
+    if rule == "stata" or inverse.rank == len(matrix):
+        return inverse
+    if rule == "pinv":
+        values, vectors = np.linalg.eigh(matrix)
+        top = np.flatnonzero(values > 0)[::-1][: inverse.rank]
+        return PseudoInverse(len(matrix), top, (vectors[:, top] / np.sqrt(values[top])).T)
+    kept = independent(matrix, in_order=rule == "order", most=inverse.rank)
+    block = _pivoted(matrix[np.ix_(kept, kept)])
+    return Inverse(len(matrix), kept[block.kept], block.factor)
+
+
+def _pivoted(matrix: Array) -> Inverse:
+    """Stata's invsym: pivot on the largest remaining diagonal, and discard dependent columns.
+
+    LAPACK pivots alike, but stops by one threshold for all columns. So where it takes a
+    dependent column with large units for a pivot, carry on from there without it.
+    """
+    floor = TOLERANCE * matrix.diagonal()
+    if not (floor > 0).any():
+        return Inverse(len(matrix), np.arange(0), np.empty((0, 0)))
+    kept, pending = np.arange(0), np.arange(len(matrix))
+    factor, below, remainder = np.empty((0, 0)), np.empty((len(matrix), 0)), matrix
+    while True:
+        stop = floor[pending][floor[pending] > 0].min()
+        lower, pivots, rank, _ = lapack.dpstrf(remainder.T, tol=stop, lower=1)
+        order = pivots - 1
+        sound = lower.diagonal()[:rank] ** 2 > floor[pending[order[:rank]]]
+        finished = bool(sound.all())
+        rank = rank if finished else int(sound.argmin())
+        taken, rest = order[:rank], order[rank:]
+        corner = lower[:rank, :rank]
+        if len(kept):
+            corner = np.block([[factor, np.zeros((len(kept), rank))], [below[taken], corner]])
+        kept, factor = np.concatenate([kept, pending[taken]]), corner
+        if finished:
+            break
+        tail = lower[rank:, :rank]
+        left = remainder.diagonal()[rest] - np.einsum("ij,ij->i", tail, tail)
+        alive = left > np.abs(floor[pending[rest]])
+        alive[0] = False
+        if not alive.any():
+            break
+        rest, tail = rest[alive], tail[alive]
+        remainder = remainder[np.ix_(rest, rest)] - tail @ tail.T
+        pending, below = pending[rest], np.hstack([below[rest], tail])
+    return Inverse(len(matrix), kept, np.asfortranarray(factor))
+
+
+def independent(gram: Array, in_order: bool = False, most: int | None = None) -> Index:
+    """Columns that span the rest, chosen without regard to their units.
+
+    The next is the least explained one, or the first with `in_order`. A tie goes to the first.
+    """
+    scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
+    left = (gram.diagonal() > 0).astype(float)
+    rows = np.zeros((len(gram) if most is None else most, len(gram)))
+    kept: list[int] = []
+    while len(kept) < len(rows) and (largest := left.max()) > TOLERANCE:
+        at = int(np.argmax(left > (TOLERANCE if in_order else largest * (1 - 1e-7))))
+        done = rows[: len(kept)]
+        row = (gram[at] / (scale[at] * scale) - done[:, at] @ done) / np.sqrt(left[at])
+        rows[len(kept)] = row
+        left -= row**2
+        kept.append(at)
+    return np.array(sorted(kept), int)

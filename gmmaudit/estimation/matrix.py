@@ -1,0 +1,118 @@
+"""The instrument matrix Z, stored without its zeros, and the products that GMM needs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gmmaudit._types import Array, Index
+from gmmaudit.estimation.clusters import Clustering
+
+BLOCK = 60_000  # values handled at once: they stay in cache, and memory stays linear in N
+
+
+@dataclass(frozen=True)
+class InstrumentMatrix:
+    """Z as strips: `values[s]` holds, for every unit, the entry in `row[s]` and `column[s]`.
+
+    An uncollapsed column is one strip; a collapsed or IV-style column has a strip per period.
+    Strips are sorted by row. With `mix`, the instruments are those combinations of the columns.
+    """
+
+    values: Array
+    row: Index
+    column: Index
+    ncolumns: int
+    nrows: int
+    mix: Array | None = None
+
+    def __len__(self) -> int:
+        return self.ncolumns if self.mix is None else len(self.mix)
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, slice]]:
+        edges = np.searchsorted(self.row, np.arange(self.nrows + 1)).tolist()
+        return [(r, slice(a, b)) for r, (a, b) in enumerate(zip(edges, edges[1:])) if a < b]
+
+    @cached_property
+    def _adder(self) -> Any:
+        count = len(self.column)
+        entries = np.ones(count), self.column, np.arange(count + 1)
+        return sparse.csc_array(entries, shape=(self.ncolumns, count))
+
+    def _mixed(self, by_column: Array) -> Array:
+        return by_column if self.mix is None else self.mix @ by_column
+
+    def cross(self, h: Array) -> Array:
+        """The sum over units of Z_i' H Z_i."""
+        if len(self.values) * self.values.size < 20_000_000:
+            strips = (self.values @ self.values.T) * h[self.row][:, self.row]
+            total = self._adder @ (self._adder @ strips).T
+        else:  # H is mostly zeros, so take only the pairs of rows that it joins
+            total = np.zeros((self.ncolumns, self.ncolumns))
+            for at, (r, left) in enumerate(self._spans):
+                for s, right in self._spans[at:]:
+                    if h[r, s]:
+                        block = h[r, s] * (self.values[left] @ self.values[right].T)
+                        total[self.column[left, None], self.column[right]] += block
+                        if r != s:
+                            total[self.column[right, None], self.column[left]] += block.T
+        return self._mixed(self._mixed(total).T)
+
+    def inner(self, data: Array) -> Array:
+        """Z' data, for data of shape (variables, rows, units)."""
+        strips = np.empty((len(self.values), len(data)))
+        for r, span in self._spans:
+            np.matmul(self.values[span], data[:, r].T, out=strips[span])
+        return self._mixed(self._adder @ strips)
+
+    def times(self, coef: Array) -> Array:
+        """Z @ coef, of shape (rows, units)."""
+        coef = coef if self.mix is None else coef @ self.mix
+        picks = np.zeros((self.nrows, len(self.row)))
+        picks[self.row, np.arange(len(self.row))] = coef[self.column]
+        return picks @ self.values
+
+    def moments(self, residuals: Array, clustering: Clustering) -> Array:
+        """Z_c' e_c for each cluster c, of shape (instruments, clusters)."""
+        if clustering.codes is not None and clustering.cuts_units:
+            width = clustering.width + 1
+            cells = self.column[:, None] * width + clustering.codes[self.row]
+            products = self.values * residuals[self.row]
+            totals = np.bincount(cells.ravel(), products.ravel(), self.ncolumns * width)
+            return self._mixed(totals.reshape(-1, width)[:, :-1].astype(float))
+        nunits = self.values.shape[1]
+        by_unit = np.empty((self.ncolumns, nunits))
+        step = max(BLOCK // len(self.row), 256)
+        for start in range(0, nunits, step):
+            units = slice(start, start + step)
+            products = residuals[:, units][self.row]
+            products *= self.values[:, units]
+            by_unit[:, units] = self._adder @ products
+        return self._mixed(clustering.total(by_unit))
+
+    def dense(self) -> Array:
+        """Z in full, of shape (instruments, rows, units)."""
+        full = np.zeros((self.ncolumns, self.nrows, self.values.shape[1]))
+        full[self.column, self.row] = self.values
+        return self._mixed(full.reshape(self.ncolumns, -1)).reshape(-1, *full.shape[1:])
+
+    def select(self, columns: Index) -> "InstrumentMatrix":
+        if self.mix is not None:
+            return replace(self, mix=self.mix[columns])
+        target = np.full(self.ncolumns, -1)
+        target[columns] = np.arange(len(columns))
+        column = target[self.column]
+        kept = column >= 0
+        return InstrumentMatrix(
+            self.values[kept], self.row[kept], column[kept], len(columns), self.nrows
+        )
+
+    def scaled(self, factors: Array) -> "InstrumentMatrix":
+        """Each row of each unit times its factor."""
+        return replace(self, values=self.values * factors[self.row])
+
+    def of_units(self, units: Index) -> "InstrumentMatrix":
+        return replace(self, values=self.values[:, units])

@@ -1,0 +1,95 @@
+"""Everything that is reported about one estimate."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from gmmaudit._types import Array, Mask
+from gmmaudit.errors import listing
+from gmmaudit.estimation import inference
+from gmmaudit.estimation.autocorrelation import ar_test
+from gmmaudit.estimation.gmm import Estimate
+from gmmaudit.estimation.inference import DifferenceTest, Test
+from gmmaudit.estimation.instruments import DIFF, LEVEL
+from gmmaudit.model.specification import GMMStyle, IVStyle
+
+
+class Results:
+    """An estimate's tests, as Stata shows them. Each is computed when it is first needed."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, self.spec = estimate, estimate.spec
+        self._ar: dict[int, Test] = {}
+
+    @cached_property
+    def df(self) -> int | None:
+        return inference.residual_df(self.estimate)
+
+    @cached_property
+    def pvalues(self) -> Array:
+        return inference.two_sided(self.estimate.coef / self.estimate.se, self.df)
+
+    @cached_property
+    def sargan(self) -> Test:
+        return inference.sargan(self.estimate)
+
+    @cached_property
+    def hansen(self) -> Test:
+        if self.spec.plain:
+            reason = "the errors are assumed homoskedastic; ask for robust ones"
+            return Test("Hansen", inference.VALID, reason=reason)
+        return inference.hansen(self.estimate)
+
+    @cached_property
+    def wald(self) -> Test:
+        return inference.wald(self.estimate)
+
+    def ar(self, order: int) -> Test:
+        if order not in self._ar:
+            self._ar[order] = ar_test(self.estimate, order, self.spec.arlevels)
+        return self._ar[order]
+
+    @cached_property
+    def difference_tests(self) -> list[tuple[Any, DifferenceTest]]:
+        """Each group of instruments with its test. A group is a name, or a set and an equation."""
+        if self.spec.pca or not self.spec.difference_tests:
+            return []
+        robust = not self.spec.plain
+        tests = (
+            (group, inference.difference_test(self.estimate, mask, "Difference", robust))
+            for group, mask in self._groups()
+        )
+        return [(group, test) for group, test in tests if test]
+
+    def _groups(self) -> Iterator[tuple[str | tuple[GMMStyle | IVStyle, str], Mask]]:
+        columns = self.estimate.products.columns
+        yield "GMM instruments for levels", inference.levels_instruments(self.estimate)
+        for number, gmm in enumerate(self.spec.gmm):
+            own = columns.where("gmm", number)
+            if gmm.split and self.spec.system:
+                yield (gmm, "diff"), own & (columns.equation == DIFF)
+                yield (gmm, "level"), own & (columns.equation == LEVEL)
+            else:
+                yield (gmm, ""), own
+        for number, iv in enumerate(self.spec.iv):
+            yield (iv, ""), columns.where("iv", number)
+
+    def notes(self) -> list[str]:
+        """What a reader of the estimates must be told."""
+        estimate, design, notes = self.estimate, self.estimate.design, []
+        if design.dropped:
+            notes.append(f"Dropped as collinear: {listing(design.dropped, 20)}.")
+        if estimate.ninstruments > design.ngroups:
+            notes.append(
+                f"There are more instruments ({estimate.ninstruments}) than groups "
+                f"({design.ngroups}). Collapse the instruments or limit their lags."
+            )
+        if self.hansen.statistic is not None and estimate.singular:
+            notes.append(
+                f"The two-step weight matrix is singular (rank {estimate.second.weight.rank} of "
+                f"{estimate.ninstruments}), so two-step results and the Hansen test depend on the "
+                "generalised inverse and on the variables' units. Use fewer instruments."
+            )
+        if lost := [name for name, se in zip(estimate.names, estimate.se) if not se > 0]:
+            notes.append(f"The variance of {listing(lost)} is not positive, so it has no error.")
+        return notes

@@ -1,0 +1,1 @@
+"""The frozen specification: terms, instrument sets and options."""

@@ -1,0 +1,78 @@
+"""A text file as rows of cells: its encoding and its delimiter."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from pathlib import Path
+
+from gmmaudit.errors import GMMAuditError, warn
+
+MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+DELIMITERS = "\t;|, "  # a tie goes to the first: decimal commas can line up by chance
+
+
+def read_text(file: Path, encoding: str | None = None) -> str:
+    raw = file.read_bytes()
+    encoding = encoding or next(
+        (name for mark, name in MARKS.items() if raw.startswith(mark)), None
+    )
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8").lstrip("\ufeff")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise GMMAuditError(
+                f"It is not {encoding} ({error}). Give another encoding=."
+            ) from None
+    # Numbers are the same in every code page, and Latin-1 keeps different ids different.
+    try:
+        text = raw.decode("cp1252")
+    except UnicodeError:
+        text = raw.decode("latin-1")
+    example = re.findall(r"\w*[^\x00-\x7f]\w*", text)[0]
+    warn(
+        f"{file.name} is not UTF-8, so it is read as Western European text, as in '{example}'. "
+        "If that looks wrong, give encoding=, such as 'cp1251' or 'gbk'."
+    )
+    return text
+
+
+def read_rows(
+    file: Path, encoding: str | None, delimiter: str | None
+) -> tuple[list[list[str]], str]:
+    text = read_text(file, encoding).rstrip("\x1a")
+    if hint := re.match(r'"?sep=(.)"?[^\r\n]*', text):  # Excel's own way to say it
+        text, delimiter = text[hint.end() :], delimiter or hint[1]
+    delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _regularity(text, candidate))
+    if len(delimiter) != 1:
+        raise GMMAuditError(f"delimiter cannot be {delimiter!r}. Give one character.")
+    reader = _reader(text, delimiter)
+    try:
+        return list(reader), delimiter
+    except csv.Error as error:
+        raise GMMAuditError(
+            f"Line {reader.line_num} is damaged ({error}). Check its quotes."
+        ) from None
+
+
+def _reader(text: str, delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
+    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+
+
+def _regularity(text: str, delimiter: str) -> float:
+    """How many of the first lines the delimiter cuts into the same number of cells, 3 or more."""
+    try:
+        widths = Counter(map(len, itertools.islice(_reader(text[:100_000], delimiter), 200)))
+    except csv.Error:
+        return 0
+    lines = max((count for width, count in widths.items() if width > 2), default=0)
+    return lines / 4 if delimiter == " " else lines

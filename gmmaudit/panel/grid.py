@@ -1,0 +1,187 @@
+"""The panel: each variable as a periods-by-units array, with NaN where it is missing."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmmaudit._types import Array, Index, Mask
+from gmmaudit.errors import GMMAuditError, suggest
+from gmmaudit.panel.frames import as_frame
+from gmmaudit.panel.limits import MAX_GRID_CELLS
+from gmmaudit.panel.periods import label, place
+
+# Stata counts quarters and months from 1960; pandas counts every period from 1970.
+STATA_ORIGIN = {"Y": 1970, "Q": 40, "M": 120}
+
+
+def lag(values: Any, periods: int = 1, fill: Any = np.nan) -> Any:
+    """Shift along the period axis, the last but one. A negative lag is a lead."""
+    shifted = np.full_like(values, fill)
+    kept = max(values.shape[-2] - abs(periods), 0)
+    if kept and periods >= 0:
+        shifted[..., periods:, :] = values[..., :kept, :]
+    elif kept:
+        shifted[..., :kept, :] = values[..., -periods:, :]
+    return shifted
+
+
+def difference(values: Array, periods: int = 1) -> Array:
+    return values - lag(values, periods)
+
+
+class Panel:
+    """A validated grid. Units are sorted, so nothing depends on the order of the rows."""
+
+    def __init__(
+        self,
+        data: Any,
+        entity: str | None = None,
+        time: str | None = None,
+        step: int | str | None = None,
+    ) -> None:
+        self.frame, self.entity, self.time = as_frame(data, entity, time)
+        unit, self.units = self._keys(self.entity)
+        code, moments = self._keys(self.time)
+        periods = place(moments, self.time, step)
+        self.periods, self.step = periods.labels, periods.step
+        self.shape = len(self.periods), len(self.units)
+        if self.shape[0] * self.shape[1] > MAX_GRID_CELLS:
+            raise GMMAuditError(
+                f"{self.shape[1]:,} units by {self.shape[0]:,} periods exceed the limit of "
+                f"{MAX_GRID_CELLS:,} cells. Check '{self.time}' for a mistyped value and that "
+                f"'{self.entity}' names the units, or use fewer periods."
+            )
+        self._cell = periods.position[code] * len(self.units) + unit
+        self.exists: Mask = self.spread(np.True_, False)
+        if np.count_nonzero(self.exists) < len(self.frame):
+            raise GMMAuditError(
+                f"There is more than one row for {self._row(pd.Index(self._cell).duplicated())}. "
+                "A panel has one row per unit and period: drop or combine the duplicates."
+            )
+        self.columns: list[str] = self.frame.columns.tolist()
+        self.labels: dict[str, str] = dict(self.frame.attrs.get("labels", {}))
+        self._values: dict[str, Array] = {}
+        self._categories: dict[str, tuple[Index, list[str]]] = {}
+
+    def values(self, name: str) -> Array:
+        """A numeric variable on the grid."""
+        if name not in self._values:
+            self._values[name] = self._checked(name, self.spread(self._numbers(name), np.nan))
+        return self._values[name]
+
+    def categories(self, name: str) -> tuple[Index, list[str]]:
+        """A variable's level codes on the grid, -1 where missing, and the levels in order."""
+        if name not in self._categories:
+            if name == self.time:
+                seen = np.array([period is not None for period in self.periods])
+                codes = np.where(self.exists, np.cumsum(seen)[:, None] - 1, -1)
+                levels = [period for period in self.periods if period is not None]
+            else:
+                found, distinct = _factorize(self.column(name))
+                codes, levels = self.spread(found, -1), distinct.tolist()
+            self._categories[name] = codes, [label(level) for level in levels]
+        return self._categories[name]
+
+    def with_variables(self, variables: dict[str, Array]) -> "Panel":
+        """A copy that also holds these derived variables."""
+        panel = copy.copy(self)
+        panel._values = self._values | {k: self._checked(k, v) for k, v in variables.items()}
+        return panel
+
+    def is_text(self, name: str) -> bool:
+        _, distinct = _factorize(self.column(name))
+        return any(isinstance(value, str) for value in distinct)
+
+    def column(self, name: str) -> pd.Series:
+        if name not in self.frame.columns:
+            raise GMMAuditError(f"There is no variable '{name}'. {suggest(name, self.frame)}")
+        column = self.frame[name]
+        if isinstance(column, pd.DataFrame):
+            raise GMMAuditError(f"Several columns are named '{name}'. Rename or drop all but one.")
+        return column
+
+    def spread(self, rows: Any, fill: Any) -> Any:
+        """From a value per row of the data to the grid."""
+        grid = np.full(self.shape[0] * self.shape[1], fill, dtype=rows.dtype)
+        grid[self._cell] = rows
+        return grid.reshape(self.shape)
+
+    def gather(self, grid: Any) -> Any:
+        """From the grid to a value per row of the data."""
+        return grid.ravel()[self._cell]
+
+    def locate(self, cells: Mask) -> str:
+        """The first marked cell in words, such as 'id 7 in year 1980'."""
+        period, unit = np.argwhere(cells)[0]
+        unit_label, period_label = label(self.units[unit]), label(self.periods[period])
+        return f"{self.entity} {unit_label} in {self.time} {period_label}"
+
+    def _row(self, rows: Any) -> str:
+        cells = np.zeros(self.shape, bool)
+        cells.ravel()[self._cell[np.argmax(rows)]] = True
+        return self.locate(cells)
+
+    def _keys(self, name: str) -> tuple[Index, pd.Index]:
+        codes, distinct = _factorize(self.column(name))
+        missing = codes < 0
+        if not pd.api.types.is_numeric_dtype(distinct):
+            texts = [value.strip() if isinstance(value, str) else value for value in distinct]
+            missing |= np.isin(codes, [at for at, text in enumerate(texts) if text == ""])
+            if (twins := pd.Index(texts, tupleize_cols=False).duplicated(keep=False)).any():
+                raise GMMAuditError(
+                    f"'{name}' has values that differ only by spaces, such as "
+                    f"{distinct[twins][0]!r}. Strip them with .str.strip()."
+                )
+        if missing.any():
+            other = self.time if name == self.entity else self.entity
+            row = int(missing.argmax())
+            raise GMMAuditError(
+                f"'{name}' is missing in {missing.sum()} row(s), first in row {row + 1}, where "
+                f"{other} is {label(self.column(other).iloc[row])}. Fill it in or drop those rows."
+            )
+        return codes, distinct
+
+    def _numbers(self, name: str) -> Array:
+        column = self.column(name)
+        if column.dtype.kind in "fiub":
+            native = isinstance(column.dtype, np.dtype)
+            return column.to_numpy(float) if native else column.to_numpy(float, na_value=np.nan)
+        if isinstance(column.dtype, pd.PeriodDtype) and column.dt.freq.name[0] in STATA_ORIGIN:
+            ordinals = column.array.asi8 + STATA_ORIGIN[column.dt.freq.name[0]]
+            return np.where(column.isna(), np.nan, ordinals)
+        codes, distinct = pd.factorize(column.astype(object))
+        numbers = np.full(len(distinct) + 1, np.nan)
+        for at, value in enumerate(distinct):
+            try:
+                numbers[at] = float(value)
+            except (TypeError, ValueError):
+                raise GMMAuditError(
+                    f"'{name}' must be numeric but holds '{label(value)}' for "
+                    f"{self._row(codes == at)}. Correct the value or mark it as missing; for "
+                    "categories use C(...) in a formula or i. in a Stata command."
+                ) from None
+        return numbers[codes]
+
+    def _checked(self, name: str, grid: Array) -> Array:
+        if (infinite := np.isinf(grid)).any():
+            raise GMMAuditError(
+                f"'{name}' is infinite for {self.locate(infinite)}, as after a division by zero "
+                "or the log of zero. Correct the value or set it to missing."
+            )
+        if (huge := np.abs(grid) > 1e60).any():  # fourth moments would overflow
+            raise GMMAuditError(
+                f"'{name}' is {grid[huge][0]:g} for {self.locate(huge)}. If that is a code for "
+                "missing, set it to missing; otherwise rescale the variable."
+            )
+        grid.flags.writeable = False
+        return grid
+
+
+def _factorize(column: pd.Series) -> tuple[Index, pd.Index]:
+    """Codes into the sorted distinct values."""
+    try:
+        return pd.factorize(column, sort=True)
+    except TypeError:  # values that cannot be compared or hashed
+        return pd.factorize(column.map(str, na_action="ignore"), sort=True)

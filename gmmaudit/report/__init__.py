@@ -1,0 +1,1 @@
+"""Sentences, tables, figures and documents, all made from an audit's record."""

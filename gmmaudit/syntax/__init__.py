@@ -1,0 +1,1 @@
+"""Formulas and Stata commands to a specification, and back."""

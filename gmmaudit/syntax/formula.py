@@ -1,0 +1,211 @@
+"""Formulas as terms. formulaic parses them, and computes any transform but lags and dummies."""
+
+import ast
+import itertools
+import re
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmmaudit.errors import GMMAuditError, require_count, suggest
+from gmmaudit.model.terms import Factor, Term
+from gmmaudit.panel.grid import Panel, difference, lag
+from gmmaudit.panel.limits import MAX_PERIODS
+from gmmaudit.syntax.parser import check_length
+
+LOGARITHMS = ("log", "log2", "log10")
+
+
+class Formulas:
+    """Reads formulas on one panel, to which it adds the transformed variables."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self._inputs: dict[str, set[str]] = {}
+
+    def model(self, text: str) -> tuple[Term, tuple[Term, ...], bool]:
+        """The dependent variable, the regressors, and whether there is a constant."""
+        check_length(text)
+        formula = _parse(text)
+        if not hasattr(formula, "lhs"):
+            raise GMMAuditError(f"The formula '{text}' has no '~'. Write it as y ~ lag(y) + x.")
+        dependent = self._terms(formula.lhs, numeric=True)
+        if len(dependent) != 1:
+            raise GMMAuditError(f"'{text}' must have one variable before '~'. Name just one.")
+        regressors = self._terms(formula.rhs)
+        return dependent[0], regressors, any(term == "1" for term in formula.rhs)
+
+    def terms(self, text: str) -> tuple[Term, ...]:
+        """A column's name, or the right side of a formula."""
+        check_length(text)
+        if text in self.panel.columns:
+            return (Term((self._column(text),)),)
+        return self._terms(_parse(text))
+
+    def inputs(self, term: Term) -> set[str]:
+        """The columns from which a term is computed."""
+        return set().union(*(self._inputs.get(f.name, {f.name}) for f in term.factors))
+
+    def _terms(self, side: Any, numeric: bool = False) -> tuple[Term, ...]:
+        if type(side).__name__ != "SimpleFormula":
+            raise GMMAuditError("The formula has too many parts. Use one '~' and no '|'.")
+        found: list[Term] = []
+        for term in side:
+            if term != "1":
+                choices = [self._factors(factor, numeric) for factor in term.factors]
+                for product in itertools.product(*choices):
+                    found.append(Term(tuple(sorted(product, key=lambda f: not f.categorical))))
+        return tuple(dict.fromkeys(found))
+
+    def _factors(self, factor: Any, numeric: bool) -> list[Factor]:
+        if factor.eval_method.value == "lookup":
+            return [Factor(factor.expr) if numeric else self._column(factor.expr)]
+        if factor.eval_method.value == "literal":
+            raise GMMAuditError(f"A term cannot be scaled by {factor.expr}. Write I(2 * x).")
+        code = re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", factor.expr)
+        return self._read(ast.parse(code, mode="eval").body)
+
+    def _column(self, name: str) -> Factor:
+        """Text stands for categories, unless some of it reads as numbers: then it is a typo."""
+        column = self.panel.column(name)
+        if column.dtype.kind in "fiub":
+            return Factor(name)
+        numbers = pd.to_numeric(pd.Series(column.dropna().unique(), dtype=object), errors="coerce")
+        coded = isinstance(column.dtype, pd.CategoricalDtype) and (numbers % 1 == 0).all()
+        return Factor(name, categorical=bool(coded or numbers.isna().all()))
+
+    def _name(self, node: ast.AST) -> str | None:
+        match node:
+            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)]):
+                return str(name)
+            case ast.Name(id=name):
+                return name
+            case ast.Attribute() if ast.unparse(node) in self.panel.columns:
+                return ast.unparse(node)
+        return None
+
+    def _read(self, node: ast.expr) -> list[Factor]:
+        if name := self._name(node):
+            return [self._column(name)]
+        match node:
+            case ast.Call(func=ast.Name(id="lag" | "diff" as function), args=[inner, *rest]):
+                counts = _counts([*rest, *(keyword.value for keyword in node.keywords)], node)
+                if function == "lag":
+                    return [replace(f, lag=f.lag + n) for f in self._read(inner) for n in counts]
+                require_count(f"The order in {ast.unparse(node)}", min(counts))
+                return [replace(f, diff=f.diff + n) for f in self._read(inner) for n in counts]
+            case ast.Call(func=ast.Name(id="C"), args=[inner], keywords=[]):
+                factors = self._read(inner)
+                if all(factor.name in self.panel.columns and not factor.diff for factor in factors):
+                    return [replace(factor, categorical=True) for factor in factors]
+        return self._derive(node)
+
+    def _derive(self, node: ast.expr) -> list[Factor]:
+        calls = [call for call in ast.walk(node) if isinstance(call, ast.Call)]
+        functions = {call.func for call in calls} | {
+            part.value for part in ast.walk(node) if isinstance(part, ast.Attribute)
+        }
+        named = {part: name for part in ast.walk(node) if (name := self._name(part))}
+        for part, name in named.items():
+            if part not in functions:
+                self.panel.column(name)
+        inputs = set(named.values()) & set(self.panel.columns)
+        for call in reversed(calls):
+            if ast.unparse(call.func).split(".")[-1] in LOGARITHMS and call.args:
+                self._check_positive(call, inputs)
+        table = self._evaluate(ast.unparse(node), inputs)
+        label = re.sub(r"^I\((.*)\)$", r"(\1)", ast.unparse(node).replace("np.", ""))
+        label = re.sub(r"Q\('([^']*)'\)", r"\1", label)
+        names = [label] if table.shape[1] == 1 else [label + c[c.rfind("[") :] for c in table]
+        grids = [self.panel.spread(table[column].to_numpy(float), np.nan) for column in table]
+        self.panel = self.panel.with_variables(dict(zip(names, grids)))
+        self._inputs |= dict.fromkeys(names, inputs)
+        return [Factor(name) for name in names]
+
+    def _check_positive(self, call: ast.Call, inputs: set[str]) -> None:
+        argument = ast.unparse(call.args[0])
+        values = self._evaluate(f"({argument}) * 1.0", inputs).iloc[:, 0].to_numpy(float)
+        grid = self.panel.spread(values, np.nan)
+        if (bad := grid <= 0).any():
+            raise GMMAuditError(
+                f"Cannot take {ast.unparse(call)}: {argument} is {grid[bad][0]:g} for "
+                f"{self.panel.locate(bad)}, and not positive in {bad.sum()} row(s). Correct those "
+                "values or set them to missing."
+            )
+
+    def _evaluate(self, code: str, inputs: set[str]) -> pd.DataFrame:
+        from formulaic import Formula
+        from formulaic.errors import FormulaicError
+        from formulaic.transforms import TRANSFORMS
+
+        panel = self.panel
+
+        def on_grid(operator: Any) -> Any:
+            def apply(values: Any, periods: int = 1) -> pd.Series:
+                grid = panel.spread(np.asarray(values, float), np.nan)
+                return pd.Series(panel.gather(operator(grid, periods)))
+
+            return apply
+
+        def repeated(values: Any, order: int) -> Any:
+            return repeated(difference(values), order - 1) if order > 0 else values
+
+        data = pd.DataFrame(index=range(len(panel.frame)))
+        for name in inputs:
+            text = self._column(name).categorical
+            data[name] = panel.column(name).to_numpy() if text else panel.gather(panel.values(name))
+        context = {"lag": on_grid(lag), "diff": on_grid(repeated), "sqrt": np.sqrt, "abs": np.abs}
+        try:
+            with np.errstate(all="ignore"):
+                matrix = Formula(f"1 + I({code})").get_model_matrix(
+                    data, context=context, na_action="ignore"
+                )
+        except (FormulaicError, TypeError, ValueError) as error:
+            unknown = re.search(r"name '(\w+)' is not defined", str(error))
+            remedy = "Correct it, or compute the variable as a column."
+            if unknown:
+                remedy = suggest(unknown[1], [*context, *TRANSFORMS, *panel.columns])
+            raise GMMAuditError(f"Cannot compute {code}: {error} {remedy}") from None
+        table = pd.DataFrame(matrix).iloc[:, 1:].astype(float)
+        if table.shape[1] and "[T." in table.columns[0]:  # a missing category is no base level
+            table[data.isna().any(axis=1).to_numpy()] = np.nan
+        return table
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> Any:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    try:
+        return Formula(text, _ordering="none")
+    except (FormulaicError, SyntaxError, RecursionError) as error:
+        cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()[0]
+        raise GMMAuditError(
+            f"Cannot read the formula '{text}': {cause} Write it as y ~ lag(y) + x, with a name "
+            "that has spaces in backticks."
+        ) from None
+
+
+def _counts(arguments: list[ast.expr], call: ast.expr) -> list[int]:
+    """The 2 of lag(x, 2), or the several of lag(x, [1, 2]) and lag(x, range(1, 3))."""
+    counts: Any = None
+    try:
+        match arguments:
+            case []:
+                counts = [1]
+            case [ast.Call(func=ast.Name(id="range"), args=limits)]:
+                counts = range(*map(ast.literal_eval, limits))[: MAX_PERIODS + 2]
+            case [one]:
+                value = ast.literal_eval(one)
+                counts = value if isinstance(value, list | tuple) else [value]
+    except (TypeError, ValueError):
+        pass
+    if not counts or not all(type(n) is int and abs(n) <= MAX_PERIODS for n in counts):
+        raise GMMAuditError(
+            f"Cannot read {ast.unparse(call)}. Write lag(x), lag(x, 2) or lag(x, [1, 2])."
+        )
+    return list(counts)

@@ -1,0 +1,67 @@
+"""Cutting Stata text into statements: comments, continuations and #delimit."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+PIECE = re.compile(
+    r'(?P<text>`"[^\n]{0,2000}?"\'|"[^"\n]*")'
+    r"|(?P<block>/\*)"
+    r"|(?P<joined>///[^\n]*\n?)"
+    r"|(?P<comment>(?<![^\s;)])//[^\n]*)"
+    r'|[^"`/;\n]+|.',
+    re.DOTALL,
+)
+DELIMIT = re.compile(r"\s*#\s*d(?:e|el|eli|elim|elimi|elimit)?(?!\w)[ \t]*(;?)[^\n]*")
+STAR_LINE = re.compile(r"[ \t]*\*(?:[^\n]*?[ \t]///[^\n]*\n)*[^\n]*")
+BLOCK_MARK = re.compile(r"/\*|\*/")
+
+
+@dataclass(frozen=True)
+class Statement:
+    line: int
+    text: str
+
+
+def statements(source: str) -> Iterator[Statement]:
+    """Each statement on one line, without comments, and the line where it starts."""
+    source = source.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    at, line, first, delimiter = 0, 1, 1, "\n"
+    parts: list[str] = []
+    while at < len(source):
+        if not parts and (directive := DELIMIT.match(source, at)):
+            delimiter, end = directive[1] or "\n", directive.end()
+        elif not parts and delimiter == "\n" and (star := STAR_LINE.match(source, at)):
+            end = star.end()
+        else:
+            piece = PIECE.match(source, at)
+            assert piece
+            end = _block_end(source, at) if piece["block"] else piece.end()
+            if piece[0] == delimiter:
+                yield from _finished(first, parts)
+                parts = []
+            elif piece.lastgroup in ("block", "joined", "comment") or piece[0].isspace():
+                parts += [" "] * bool(parts)
+            else:
+                first = first if parts else line
+                parts.append(piece[0] if piece["text"] else re.sub(r"\s+", " ", piece[0]))
+        line, at = line + source.count("\n", at, end), end
+    yield from _finished(first, parts)
+
+
+def _finished(line: int, parts: list[str]) -> Iterator[Statement]:
+    text = ""
+    for part in parts:
+        text += part.lstrip(" ") if text.endswith(" ") else part
+    if (text := text.strip()) and not text.startswith("*"):
+        yield Statement(line, text)
+
+
+def _block_end(source: str, start: int) -> int:
+    """Block comments nest."""
+    depth = 0
+    for mark in BLOCK_MARK.finditer(source, start):
+        depth += 1 if mark[0] == "/*" else -1
+        if not depth:
+            return mark.end()
+    return len(source)
