@@ -1,6 +1,14 @@
-from gmmaudit import datasets
+"""Audit dynamic-panel GMM regressions for instrument proliferation."""
+
+from gmmaudit import datasets, simulation
+from gmmaudit._version import __version__
+from gmmaudit.api.audit import Audit, Check, load_audit
+from gmmaudit.api.auditor import Auditor
+from gmmaudit.api.fit import Fit
 from gmmaudit.api.models import DynamicPanel, from_stata
-from gmmaudit.errors import *
+from gmmaudit.audit.record import Finding, Signal
+from gmmaudit.audit.thresholds import Thresholds
+from gmmaudit.errors import GMMAuditError, GMMAuditWarning
 from gmmaudit.model.specification import PCA
 from gmmaudit.panel.files import read_panel
 from gmmaudit.syntax.roles import GMM, IV

@@ -1,11 +1,12 @@
 """The regression's own data: dependent variable and regressors, stacked and screened."""
 
+import copy
 from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
 
-from gmmaudit._types import Array, Mask
+from gmmaudit._types import Array, Index, Mask
 from gmmaudit.errors import GMMAuditError, listing
 from gmmaudit.estimation.clusters import clusterings
 from gmmaudit.estimation.linalg import independent, invert
@@ -29,9 +30,7 @@ class Design:
         self.rows = {"diff": slice(0, self.periods), "level": slice(self.periods, None)}
         self.reported = "level" if spec.system and spec.dialect != "xtabond" else "diff"
         self.weights = self._weights()
-        self.nobs = self.count(self.reported)
-        self.ngroups = int(self.used[self.rows[self.reported]].any(axis=0).sum())
-        self.clusterings = clusterings(panel, spec.cluster, self.used)
+        self._tally()
 
         terms = [*expand(spec.regressors, panel), *spec.differenced]
         data = self._stack(terms)
@@ -42,6 +41,25 @@ class Design:
             data = data[[*kept, *range(len(terms), len(data))]]
         self.data: Array = data
         self.weighted: Array = data if self.weights is None else data * self.weights
+
+    def _tally(self) -> None:
+        self.nobs = self.count(self.reported)
+        self.ngroups = int(self.used[self.rows[self.reported]].any(axis=0).sum())
+        self.clusterings = clusterings(self.panel, self.spec.cluster, self.used)
+
+    def without(self, units: Index) -> "Design":
+        """A copy in which these units' rows are unused."""
+        design = copy.copy(self)
+        vars(design).pop("differences", None)
+        kept = np.ones(self.used.shape[1], bool)
+        kept[units] = False
+        design.used, design.data = self.used & kept, self.data * kept
+        design.weighted = design.data
+        if self.weights is not None:
+            design.weights = self.weights * kept
+            design.weighted = design.data * design.weights
+        design._tally()
+        return design
 
     def count(self, equation: str) -> int:
         """The equation's observations, counting each frequency weight."""

@@ -39,10 +39,14 @@ class Engine:
     def fit(self, spec: Specification) -> Estimate:
         if spec.pca is None:
             return Estimate(spec, self.products(spec))
+        return Estimate(spec, *self.analysis(spec).reduce(spec.pca))
+
+    def analysis(self, spec: Specification) -> Analysis:
+        """What the PCA rules share."""
         key = _instrument_key(spec), spec.gmm, spec.h
         if self._analysis is None or self._analysis[0] != key:
             self._analysis = key, Analysis(self.products(spec), spec, _centred(spec))
-        return Estimate(spec, *self._analysis[1].reduce(spec.pca))
+        return self._analysis[1]
 
     def products(self, spec: Specification) -> CrossProducts:
         """The cross-products before any PCA."""

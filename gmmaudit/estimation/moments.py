@@ -56,6 +56,18 @@ class CrossProducts:
             self.design, self.matrix.select(at), self.columns[at], zhz, self.zxy[at]
         )
 
+    def without(self, units: Index, h: Array) -> "CrossProducts":
+        """Subtract some units' share."""
+        design, own = self.design, self.matrix.of_units(units)
+        weights = None if design.weights is None else design.weights[:, units]
+        zhz = self.zhz - first_step_cross(own, weights, h)
+        zxy = self.zxy - own.inner(design.weighted[:, :, units])
+        # What these units alone had is left as rounding error, which must not pass for data.
+        left = zhz.diagonal() > 1e-12 * self.zhz.diagonal()
+        zhz[~left], zhz[:, ~left] = 0, 0
+        zxy[np.abs(zxy) < 1e-12 * np.abs(self.zxy)] = 0
+        return CrossProducts(design.without(units), self.matrix, self.columns, zhz, zxy)
+
     def combine(self, mix: Array, columns: Columns) -> "CrossProducts":
         """Linear combinations of the instruments, a row of `mix` each."""
         matrix = replace(self.matrix, mix=mix)

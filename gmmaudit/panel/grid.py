@@ -165,6 +165,13 @@ class Panel:
         return numbers[codes]
 
     def _checked(self, name: str, grid: Array) -> Array:
+        if not (np.abs(grid) <= 1e60).all():
+            self._refuse_extremes(name, grid)
+            grid[np.isnan(grid)] = np.nan  # R's NA is a NaN on which arithmetic warns
+        grid.flags.writeable = False
+        return grid
+
+    def _refuse_extremes(self, name: str, grid: Array) -> None:
         if (infinite := np.isinf(grid)).any():
             raise GMMAuditError(
                 f"'{name}' is infinite for {self.locate(infinite)}, as after a division by zero "
@@ -175,8 +182,6 @@ class Panel:
                 f"'{name}' is {grid[huge][0]:g} for {self.locate(huge)}. If that is a code for "
                 "missing, set it to missing; otherwise rescale the variable."
             )
-        grid.flags.writeable = False
-        return grid
 
 
 def _factorize(column: pd.Series) -> tuple[Index, pd.Index]:

@@ -1,0 +1,150 @@
+"""An audit's result."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gmmaudit._types import PathLike
+from gmmaudit.audit.record import Record, Rerun, Signal
+from gmmaudit.audit.study import Study
+from gmmaudit.errors import GMMAuditError, require_choice
+from gmmaudit.report.display import Display
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLUMNS = ("nobs", "ngroups", "ninstruments", "hansen_p", "ar2_p", "levels_p", "dynamic_levels_p")
+
+
+class Check:
+    """One check: its `signal`, `sentence`, `remedy`, `numbers`, `source`, `verdict` and `variants`."""
+
+    def __init__(self, record: Record, id: str) -> None:
+        self._record, outcome = record, record.checks[id]
+        self.id, self.verdict, self.signal = id, outcome.verdict, outcome.signal
+        self.sentence, self.remedy = outcome.sentence, outcome.remedy
+        self.numbers, self.source = outcome.numbers, outcome.source
+
+    @property
+    def variants(self) -> pd.DataFrame:
+        return _variants(self._record, [r for r in self._record.reruns if r.check == self.id])
+
+    def _display(self) -> Display:
+        from gmmaudit.report.content import check_summary
+
+        return Display(check_summary(self._record, self.id))
+
+    def __repr__(self) -> str:
+        return str(self._display())
+
+    def _repr_html_(self) -> str:
+        return self._display()._repr_html_()
+
+
+class Audit:
+    """What `Auditor.run` found.
+
+    signal: the worst of the verdicts.
+    verdicts: a signal for each of "validity", "power" and "stability".
+    checks: each `Check`, by its id.
+    """
+
+    def __init__(self, record: Record, study: Study | None = None) -> None:
+        self._record, self._study = record, study
+        self.signal: Signal = record.signal
+        self.verdicts: dict[str, Signal] = record.verdicts
+        self.checks: dict[str, Check] = {name: Check(record, name) for name in record.checks}
+
+    @property
+    def variants(self) -> pd.DataFrame:
+        """A row per rerun and coefficient. For a rerun that is not identified, see `reason`."""
+        return _variants(self._record, [self._record.baseline, *self._record.reruns])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain JSON data with a `format_version`."""
+        return self._record.to_dict()
+
+    def table(self, labels: Mapping[str, str] | None = None) -> Display:
+        """The main reruns side by side, as in Roodman's Tables 2 and 3."""
+        from gmmaudit.report.tables import rerun_table
+
+        return Display([rerun_table(self._labelled(labels))])
+
+    def plot(
+        self, kind: str = "forest", term: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw one figure, by default for the first focus coefficient.
+
+        kind: "forest", "subsets", "hansen", "depth", "bounds", "scree", "jackknife" or "pattern".
+        """
+        from gmmaudit.report.figures import draw
+
+        term = self._record.model.focus[0] if term is None else term
+        require_choice("term", term, self._record.baseline.coef)
+        return draw(kind, self._record, term, ax)
+
+    def save(
+        self, path: PathLike, *, title: str | None = None, labels: Mapping[str, str] | None = None
+    ) -> Path:
+        """Write the report. The suffix chooses the format: .html, .md, .tex, .docx, .txt or .json.
+
+        labels: a readable name for any variable or coefficient.
+        """
+        from gmmaudit.report.documents import save_report
+
+        record = self._labelled(labels)
+        return save_report(record if title is None else replace(record, title=str(title)), path)
+
+    def explore(self) -> Any:
+        """An ipywidgets panel in which to change the specification and watch the result."""
+        from gmmaudit.report.explorer import Explorer
+
+        if self._study is None:
+            raise GMMAuditError("A loaded audit has no data to refit. Run the Auditor to explore.")
+        return Explorer(self._record, self._study).widget
+
+    def _labelled(self, labels: Mapping[str, str] | None) -> Record:
+        model = self._record.model
+        given = {str(name): str(label) for name, label in (labels or {}).items()}
+        return replace(self._record, model=replace(model, labels=model.labels | given))
+
+    def _display(self) -> Display:
+        from gmmaudit.report.content import audit_summary
+
+        return Display(audit_summary(self._record))
+
+    def __repr__(self) -> str:
+        return str(self._display())
+
+    def _repr_html_(self) -> str:
+        return self._display()._repr_html_()
+
+
+def load_audit(path: PathLike) -> Audit:
+    """Open an audit that was saved as .json. It can be shown and saved again without the data."""
+    try:
+        data = json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise GMMAuditError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    except (ValueError, RecursionError):
+        raise GMMAuditError(f"{path} is not JSON. Open a file from audit.save('x.json').") from None
+    return Audit(Record.from_dict(data))
+
+
+def _variants(record: Record, reruns: list[Rerun]) -> pd.DataFrame:
+    numbers = ["coef", "se", "pvalue", "move_se"]
+    rows = [
+        [rerun.check, rerun.label, term]
+        + [getattr(rerun, name).get(term) for name in numbers]
+        + [getattr(rerun, name) for name in (*COLUMNS, "stata", "reason")]
+        for rerun in reruns
+        for term in rerun.coef or record.model.focus
+    ]
+    table = pd.DataFrame(
+        rows, columns=["check", "label", "term", *numbers, *COLUMNS, "stata", "reason"]
+    )
+    return table.astype(dict.fromkeys([*numbers, *COLUMNS], float))

@@ -1,0 +1,172 @@
+"""Running an audit."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from gmmaudit._version import __version__
+from gmmaudit.api.audit import Audit, Check
+from gmmaudit.api.fit import Fit
+from gmmaudit.audit.baseline import describe_model
+from gmmaudit.audit.checks import CHECKS
+from gmmaudit.audit.moves import judge
+from gmmaudit.audit.record import QUESTIONS, Finding, Outcome, Record, Rerun
+from gmmaudit.audit.study import Definition, Study
+from gmmaudit.audit.thresholds import Thresholds
+from gmmaudit.errors import GMMAuditError, require_choice, require_count
+from gmmaudit.estimation.engine import Engine, one_thread
+from gmmaudit.syntax import pydynpd
+
+OWN_RERUNS = "own_reruns"
+
+
+class Auditor:
+    """Reruns a fit in many ways, and judges its validity, its power and its stability.
+
+    fit: from `DynamicPanel.fit`, `from_stata` or pydynpd.
+    focus: the coefficient or coefficients on which the claim rests; by default every regressor
+        but dummies and the constant.
+    dynamic: the regressor that plays the lagged dependent variable, as initial income does in a
+        growth regression. A true lag is found without it.
+    subsets, seed: the number of random instrument subsets, and their seed.
+    checks: the ids of the checks to run; by default all sixteen.
+    thresholds: a `Thresholds`, or a dict of the ones to override.
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        focus: str | Sequence[str] | None = None,
+        dynamic: str | None = None,
+        subsets: int = 200,
+        seed: int = 0,
+        *,
+        checks: str | Sequence[str] | None = None,
+        thresholds: Thresholds | dict[str, float] | None = None,
+    ) -> None:
+        self.fit: Fit = _from_pydynpd(fit) if pydynpd.is_pydynpd(fit) else fit
+        if not isinstance(self.fit, Fit):
+            raise GMMAuditError(
+                f"Auditor needs a fit, not a {type(fit).__name__}. Pass DynamicPanel(...).fit(), "
+                "from_stata(...) or a pydynpd result."
+            )
+        require_count("subsets", subsets)
+        require_count("seed", seed)
+        if not isinstance(thresholds, Thresholds):
+            for name in thresholds or {}:
+                require_choice("A threshold", name, vars(Thresholds()))
+            thresholds = Thresholds(**thresholds or {})
+        self._chosen = list(
+            CHECKS if checks is None else [checks] if isinstance(checks, str) else checks
+        )
+        for name in self._chosen:
+            require_choice("A check", name, CHECKS)
+        self._definitions = dict(CHECKS)
+        self._own_reruns: dict[str, dict[str, Any]] = {}
+        self._done: dict[str, tuple[Outcome, list[Rerun]]] = {}
+        with one_thread():
+            engine, estimate = self.fit._engine, self.fit._estimate
+            model = describe_model(estimate, focus, dynamic, self.fit.notes)
+            self._study = Study(engine, estimate, model, thresholds, int(subsets), int(seed))
+
+    def add_check(
+        self,
+        id: str,
+        function: Callable[[Fit], Finding],
+        verdict: str = "stability",
+        source: str = "",
+    ) -> Self:
+        """Add a check of your own: a function from the fit to a `Finding`.
+
+        Its light counts towards `verdict`, and its docstring describes it in the report.
+        """
+        require_choice("verdict", verdict, QUESTIONS)
+        if id in self._definitions or id in (OWN_RERUNS, "baseline"):
+            raise GMMAuditError(f"There is already a check '{id}'. Choose another id.")
+
+        def run(study: Study) -> Finding:
+            if not isinstance(finding := function(self.fit), Finding):
+                raise TypeError(f"The check '{id}' must return a gmmaudit.Finding.")
+            return finding
+
+        title = id[:1].upper() + id[1:].replace("_", " ")
+        method = " ".join((function.__doc__ or "").split())
+        return self._add(Definition(id, verdict, title, method, source, run))
+
+    def add_rerun(self, label: str, **changes: Any) -> Self:
+        """Add a rerun of your own, with the options of `Fit.refit`. It is judged like the others."""
+        self._study.changed(**changes)
+        self._own_reruns[label] = changes
+
+        def run(study: Study) -> Finding:
+            reruns = [study.rerun(name, **own) for name, own in self._own_reruns.items()]
+            return judge(study, reruns, "Report these reruns beside the main result.")
+
+        method = "Refits with the changes that the author of this audit chose."
+        return self._add(Definition(OWN_RERUNS, "stability", "Own reruns", method, "", run))
+
+    def _add(self, definition: Definition) -> Self:
+        self._definitions[definition.id] = definition
+        self._done.pop(definition.id, None)
+        self._chosen.append(definition.id)
+        return self
+
+    def check(self, id: str) -> Check:
+        """Run one check alone."""
+        require_choice("A check", id, self._definitions)
+        return self._run([id], progress=False).checks[id]
+
+    def run(self, progress: bool = True) -> Audit:
+        """Run the checks. After an interruption, a second call goes on from the last one done."""
+        return self._run(list(dict.fromkeys(self._chosen)), progress)
+
+    def _run(self, ids: list[str], progress: bool) -> Audit:
+        study, bar = self._study, _progress_bar(len(ids)) if progress else None
+        try:
+            study.tick = (lambda: bar.update(0)) if bar is not None else lambda: None
+            with one_thread():
+                for name in ids:
+                    if name not in self._done:
+                        self._done[name] = study.run(self._definitions[name])
+                    if bar is not None:
+                        bar.update()
+        finally:
+            if bar is not None:
+                bar.close()
+        record = Record(
+            study.model,
+            study.baseline,
+            {name: self._done[name][0] for name in ids},
+            [rerun for name in ids for rerun in self._done[name][1]],
+            study.thresholds.table(),
+            study.seed,
+            study.subsets,
+            __version__,
+        )
+        return Audit(record, study)
+
+
+def _progress_bar(total: int) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(total=total, desc="Auditing", unit="check", delay=2, leave=False, miniters=0)
+
+
+def _from_pydynpd(result: Any) -> Fit:
+    spec, panel, given = pydynpd.translate(result)
+    engine = Engine(panel)
+    with one_thread():
+        estimate = engine.fit(spec)
+        ours = given.assign(coef=np.nan, se=np.nan)
+        ours.loc[estimate.names] = np.column_stack([estimate.coef, estimate.se])
+    gaps = (ours - given).abs().div(given["se"], axis=0).fillna(np.inf)
+    if gaps.max(axis=None) < 1e-4:
+        return Fit(engine, spec)
+    term, column = gaps.stack().idxmax()
+    note = (
+        f"The refit differs from pydynpd's result: the {column} of {term} is "
+        f"{ours.loc[term, column]:.6g} here and {given.loc[term, column]:.6g} there. The audit is "
+        "of the refit, which follows xtabond2; the two differ on gaps and singular matrices."
+    )
+    return Fit(engine, spec, [note])

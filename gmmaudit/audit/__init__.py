@@ -1,0 +1,1 @@
+"""Reruns, checks and verdicts. This layer returns data, which `report` shows."""

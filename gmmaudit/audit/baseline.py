@@ -1,0 +1,142 @@
+"""Describing the audited fit: its focus, its dynamic term and what identifies its data."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gmmaudit.audit.record import Model
+from gmmaudit.errors import GMMAuditError, suggest
+from gmmaudit.estimation.design import Design
+from gmmaudit.estimation.gmm import Estimate
+from gmmaudit.model.specification import Specification
+from gmmaudit.model.terms import Term
+from gmmaudit.panel.periods import label
+from gmmaudit.syntax.writer import describe
+
+
+def describe_model(
+    estimate: Estimate, focus: str | Sequence[str] | None, dynamic: str | None, notes: list[str]
+) -> Model:
+    spec, design, panel = estimate.spec, estimate.design, estimate.design.panel
+    slopes = substantive(design)
+    wanted = [focus] if isinstance(focus, str) else list(slopes if focus is None else focus)
+    if not wanted:
+        raise GMMAuditError("focus is empty. Name a coefficient, or leave it out.")
+    focus = list(dict.fromkeys(coefficient(name, design, "focus") for name in wanted))
+    return Model(
+        dependent=str(spec.dependent),
+        estimator=estimator_name(spec),
+        specification=describe(spec) + "".join(f"; {text}" for text in _beyond_stata(spec)),
+        entity=panel.entity,
+        time=panel.time,
+        step=panel.step,
+        focus=focus,
+        dynamic=coefficient(dynamic, design, "dynamic") if dynamic else lagged_dependent(design),
+        shown=[name for name in design.names if name in slopes or name in focus],
+        labels={name: str(panel.labels[name]) for name in spec.variables() if name in panel.labels},
+        notes=notes,
+        pattern=instrument_pattern(estimate),
+        fingerprint=_fingerprint(design),
+    )
+
+
+def coefficient(name: str, design: Design, role: str) -> str:
+    """The coefficient's name, which may be given as Stata also accepts it: l1.n for L.n."""
+    usual = re.sub(r"^([lfdLFD])(?:1|(\d*))\.", lambda m: f"{m[1].upper()}{m[2] or ''}.", str(name))
+    for candidate in name, usual:
+        if candidate in design.names:
+            return candidate
+    if usual in design.dropped:
+        raise GMMAuditError(f"The {role} '{name}' was dropped as collinear. Choose another.")
+    raise GMMAuditError(f"The {role} '{name}' is no coefficient. {suggest(name, design.names)}")
+
+
+def substantive(design: Design) -> list[str]:
+    """The regressors but the constant, factor dummies and ready-made period dummies."""
+
+    def is_dummy(term: Term) -> bool:
+        if term.is_dummy:
+            return True
+        values = design.sample.values(term)
+        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        return bool((np.isnan(low) | ((low == high) & np.isin(low, (0, 1)))).all())
+
+    return [str(term) for term in design.terms if not is_dummy(term)] or list(
+        map(str, design.terms)
+    )
+
+
+def lagged_dependent(design: Design) -> str | None:
+    """The regressor that equals the lag of y, by whatever name, or that of the level of D.y."""
+    dependent = design.spec.dependent
+    level = Term.of(dependent.factors[0].name)
+    for lagged in dependent.lagged(1), level.lagged(dependent.lag + 1):
+        if lagged in design.terms:
+            return str(lagged)
+    previous = design.sample.values(dependent.lagged(1))
+    for term in design.terms:
+        gap = np.abs(design.sample.values(term) - previous)
+        if not np.isnan(gap).all() and np.nanmax(gap) <= 1e-6 * np.nanmax(np.abs(previous)):
+            return str(term)
+    return None
+
+
+def estimator_name(spec: Specification) -> str:
+    """Such as 'two-step system GMM'."""
+    in_levels = any(style.equation != "diff" for style in (*spec.gmm, *spec.iv))
+    kind = "system" if spec.system and in_levels else "difference"
+    deviations = " in forward orthogonal deviations" if spec.orthogonal else ""
+    return f"{'one' if spec.steps == 1 else 'two'}-step {kind} GMM{deviations}"
+
+
+def instrument_pattern(estimate: Estimate) -> dict[str, Any]:
+    """Where one unit's instrument matrix can be other than zero."""
+    matrix, columns, panel = (
+        estimate.products.matrix,
+        estimate.products.columns,
+        estimate.design.panel,
+    )
+    cells = np.zeros((matrix.nrows, matrix.ncolumns), bool)
+    cells[matrix.row, matrix.column] = True
+    if matrix.mix is not None:
+        cells = cells @ (matrix.mix != 0).T
+    used = np.flatnonzero(cells.any(axis=1))
+    periods = [label(period) if period is not None else "gap" for period in panel.periods]
+    row, column = np.nonzero(cells[used])
+    return {
+        "rows": [
+            f"{('diff', 'level')[at // len(periods)]} {periods[at % len(periods)]}" for at in used
+        ],
+        "sources": [
+            columns.sources[at].name if columns.sources[at].style in ("gmm", "pca") else ""
+            for at in columns.source
+        ],
+        "row": row.tolist(),
+        "column": column.tolist(),
+    }
+
+
+def _beyond_stata(spec: Specification) -> list[str]:
+    options = {
+        f"pca={spec.pca}": spec.pca and spec.pca.rule != "xtabond2",
+        "demean=True": spec.demean,
+        f"inverse={spec.inverse!r}": spec.inverse != "stata",
+        f"diffvars({' '.join(map(str, spec.differenced))})": spec.differenced,
+    }
+    return [text for text, present in options.items() if present]
+
+
+def _fingerprint(design: Design) -> str:
+    """Of the variables in use on the sorted grid, so that the order of the rows plays no part."""
+    panel, digest = design.panel, hashlib.sha256()
+    for name in sorted(design.spec.variables()):
+        try:
+            values = panel.values(name)
+        except GMMAuditError:
+            values = panel.categories(name)[0]
+        digest.update(name.encode(errors="replace"))
+        digest.update(np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
+    return f"sha256:{digest.hexdigest()[:16]}"

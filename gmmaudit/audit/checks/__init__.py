@@ -1,0 +1,42 @@
+"""The sixteen checks, one module each, in the order in which they are run and shown."""
+
+from gmmaudit.audit.checks import (
+    bounds,
+    collapse,
+    constant_instruments,
+    conventions,
+    difference_gmm,
+    hansen_power,
+    instrument_count,
+    jackknife,
+    lag_truncation,
+    level_instruments,
+    overidentification,
+    pca,
+    random_subsets,
+    serial_correlation,
+    steps,
+    weak_instruments,
+)
+
+CHECKS = {
+    check.id: check
+    for check in (
+        overidentification.CHECK,
+        level_instruments.CHECK,
+        serial_correlation.CHECK,
+        instrument_count.CHECK,
+        hansen_power.CHECK,
+        weak_instruments.CHECK,
+        collapse.CHECK,
+        lag_truncation.CHECK,
+        pca.CHECK,
+        random_subsets.CHECK,
+        difference_gmm.CHECK,
+        bounds.CHECK,
+        constant_instruments.CHECK,
+        steps.CHECK,
+        jackknife.CHECK,
+        conventions.CHECK,
+    )
+}

@@ -1,0 +1,35 @@
+from typing import Any
+
+from gmmaudit.audit.moves import judge
+from gmmaudit.audit.record import Finding, Rerun, cannot_run
+from gmmaudit.audit.study import Definition, Study, collapsed_label
+
+MOST_EXPANDED = 4_000  # a larger set would take minutes, to show what nobody should report
+
+
+def run(study: Study) -> Finding:
+    if not study.depth:
+        return cannot_run("the model has no GMM-style instruments")
+    variants: dict[str, dict[str, Any]] = {collapsed_label(None): {"collapse": True}}
+    variants |= {collapsed_label(n): {"collapse": True, "depth": n} for n in range(1, study.depth)}
+    variants["Uncollapsed"] = {"collapse": False}
+    strips = len(study.estimate.products.matrix.row)
+    reruns = []
+    for label, changes in study.distinct(variants).items():
+        if changes["collapse"] or strips <= MOST_EXPANDED:
+            reruns.append(study.rerun(label, **changes))
+        else:
+            reason = f"It would have about {strips:,} instruments."
+            reruns.append(study.record(Rerun("collapse", label, reason=reason)))
+    return judge(study, reruns, "Show the result with collapsed and with uncollapsed instruments.")
+
+
+CHECK = Definition(
+    "collapse",
+    "stability",
+    "Collapsed instruments",
+    "Refits with one instrument per lag, in place of one per lag and period, at each number of "
+    "lags; and uncollapsed, if the baseline is collapsed.",
+    "Roodman (2009); Levendis (2025)",
+    run,
+)

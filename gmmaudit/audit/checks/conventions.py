@@ -1,0 +1,41 @@
+from gmmaudit.audit.moves import judge
+from gmmaudit.audit.record import Finding, cannot_run
+from gmmaudit.audit.study import Definition, Study
+from gmmaudit.estimation.transforms import first_step_matrix
+
+INVERSES = {
+    "stata": "Stata's inverse",
+    "pinv": "Moore-Penrose inverse",
+    "order": "Inverse in column order",
+    "scaled": "Instruments in standard units",
+}
+
+
+def run(study: Study) -> Finding:
+    spec, reruns = study.spec, []
+    seen = {first_step_matrix(spec, 3).tobytes()}
+    for h in 3, 2, 1:
+        if (matrix := first_step_matrix(study.changed(h=h), 3).tobytes()) not in seen:
+            seen.add(matrix)
+            reruns.append(study.rerun(f"First-step matrix h({h})", h=h))
+    if spec.steps == 2 and study.estimate.singular:
+        others = [rule for rule in INVERSES if rule != spec.inverse]
+        reruns += [study.rerun(INVERSES[rule], inverse=rule) for rule in others]
+    if not reruns:
+        return cannot_run("all first-step matrices agree here, and the weight matrix is regular")
+    remedy = (
+        "State the software, its version and the first-step matrix, and use few enough "
+        "instruments that the result does not depend on them."
+    )
+    return judge(study, reruns, remedy, arbitrary=INVERSES.values())
+
+
+CHECK = Definition(
+    "conventions",
+    "stability",
+    "Software conventions",
+    "Refits with the first-step matrices of other programs and, if the weight matrix is singular, "
+    "with other generalised inverses and with the instruments in other units.",
+    "Roodman (2009)",
+    run,
+)

@@ -1,0 +1,67 @@
+from gmmaudit.audit.families import Member, adjust, comfort, evidence, light, setting
+from gmmaudit.audit.record import Finding, Signal, cannot_run
+from gmmaudit.audit.study import Definition, Study
+from gmmaudit.audit.wording import counted
+from gmmaudit.estimation.inference import hansen, smallest_pvalue
+
+
+def run(study: Study) -> Finding:
+    limits, members = study.thresholds, []
+    for label, changes in ({"Baseline": {}} | study.reduced(_leanest_depth(study))).items():
+        rerun = study.preview(label, changes | study.robust)
+        if not rerun.reason:
+            estimate = study.fit(**changes)
+            # A test that cannot reject must not use up the level (Tarone 1990).
+            floor = smallest_pvalue(estimate, estimate.overidentification)
+            members.append(Member(rerun, hansen(estimate), floor < limits.overidentification))
+    if not (top := adjust(members, limits)):
+        return cannot_run("no instrument set gives a Hansen test that is able to reject")
+
+    signal, own = light(top.adjusted, limits.overidentification, limits), members[0]
+    if signal == Signal.green and own.pvalue < limits.significance:
+        signal, top = Signal.yellow, own
+    tested = [member for member in members if member.adjusted is not None]
+    if signal == Signal.green:
+        top = min(tested, key=lambda member: member.pvalue)
+        scope = (
+            f"in any of {counted(len(tested), 'instrument set')}; the lowest is"
+            if tested[1:]
+            else "at"
+        )
+        sentence = (
+            f"The Hansen test is not significant, after adjustment, {scope} p = {top.pvalue:.3f}, "
+            f"{setting(top)}{comfort(top.pvalue, limits)}."
+        )
+    else:
+        verb = "rejects" if signal == Signal.red else "casts doubt on"
+        sentence = (
+            f"The Hansen test {verb} the instruments' validity {setting(top)} ({evidence(top)})"
+        )
+        if own.test.pvalue is not None and own.pvalue >= limits.significance and top is not own:
+            sentence += f", where the baseline's {own.rerun.ninstruments} give p = {own.pvalue:.3f}"
+        sentence += "."
+    remedy = (
+        "Report the Hansen test on the reduced instrument sets, and reconsider which variables "
+        "and lags can be taken as exogenous."
+    )
+    numbers = {"adjusted_p": top.adjusted, "table": [member.row() for member in members]}
+    return Finding(signal, sentence, remedy, numbers, top.rerun.stata, top.rerun.python)
+
+
+def _leanest_depth(study: Study) -> int:
+    """The fewest collapsed lags that leave something to test."""
+    for depth in range(1, study.depth):
+        if study.preview("", {"collapse": True, "depth": depth}).hansen_df:
+            return depth
+    return study.depth
+
+
+CHECK = Definition(
+    "overidentification",
+    "validity",
+    "Hansen tests",
+    "The null is that all instruments are uncorrelated with the errors. It is tested on the "
+    "baseline, the collapsed set and the smallest collapsed set, wherever the test can reject.",
+    "Hansen (1982); Roodman (2009)",
+    run,
+)

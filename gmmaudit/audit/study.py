@@ -1,0 +1,143 @@
+"""What the checks work with: the baseline, and ways to rerun it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gmmaudit._storage import plain
+from gmmaudit.audit.record import Finding, Model, Outcome, Rerun, cannot_run
+from gmmaudit.audit.reruns import in_full, move_errors, python_call, summarise
+from gmmaudit.audit.thresholds import Thresholds
+from gmmaudit.errors import GMMAuditError
+from gmmaudit.estimation.engine import Engine
+from gmmaudit.estimation.gmm import Estimate
+from gmmaudit.estimation.inference import residual_df
+from gmmaudit.estimation.instruments import DIFF
+from gmmaudit.model.changes import change
+from gmmaudit.model.specification import Specification
+
+
+class Study:
+    def __init__(
+        self,
+        engine: Engine,
+        estimate: Estimate,
+        model: Model,
+        thresholds: Thresholds,
+        subsets: int,
+        seed: int,
+    ) -> None:
+        self.engine, self.estimate, self.model = engine, estimate, model
+        self.thresholds, self.subsets, self.seed = thresholds, subsets, seed
+        self.spec, self.design, self.focus = estimate.spec, estimate.design, model.focus
+        self.baseline = in_full(estimate, "baseline", "Baseline", model.dynamic, python="fit")
+        self.tick: Callable[[], object] = lambda: None  # called after each refit
+        self.robust = {"robust": True} if self.spec.plain else {}  # the change that tests need
+        self._df = residual_df(estimate)
+        self._known: dict[Specification, Rerun] = {self.spec: self.baseline}
+        self._check, self._made = "", list[Rerun]()
+
+    def run(self, check: "Definition") -> tuple[Outcome, list[Rerun]]:
+        """The check's outcome, and the reruns that it made."""
+        self._check, self._made = check.id, []
+        try:
+            finding = check.function(self)
+        except GMMAuditError as error:
+            finding = cannot_run(f"a fit that it needs fails: {error}")
+        about = {name: value for name, value in vars(check).items() if name != "function"}
+        return Outcome(**vars(finding) | {"numbers": plain(finding.numbers)}, **about), self._made
+
+    def changed(self, **changes: Any) -> Specification:
+        return change(self.spec, self.design.panel.time, **changes)
+
+    def fit(self, **changes: Any) -> Estimate:
+        spec = self.changed(**changes)
+        return self.estimate if spec == self.spec else self.engine.fit(spec)
+
+    def distinct(self, variants: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """The labelled changes that give a model other than the baseline and than each other."""
+        seen, kept = {self.spec}, {}
+        for label, changes in variants.items():
+            if (spec := self.changed(**changes)) not in seen:
+                seen.add(spec)
+                kept[label] = changes
+        return kept
+
+    def rerun(self, label: str, estimate: Estimate | None = None, /, **changes: Any) -> Rerun:
+        """Fit and record a variant, unless `estimate` is its fit. A failure is recorded too."""
+        found = self.preview(label, changes, estimate)
+        return self.record(replace(found, check=self._check))
+
+    def preview(
+        self, label: str, changes: dict[str, Any], estimate: Estimate | None = None
+    ) -> Rerun:
+        try:
+            spec = self.changed(**changes)
+            if spec not in self._known:
+                estimate = estimate or self.engine.fit(spec)
+                moves = move_errors(estimate, self.estimate, self.model.shown)
+                self._known[spec] = in_full(estimate, "", "", self.model.dynamic, move_se=moves)
+            found = self._known[spec]
+        except GMMAuditError as error:
+            found = Rerun("", "", reason=str(error))
+        return replace(found, label=label, changes=plain(changes), python=python_call(changes))
+
+    def refit(self, label: str, fit: Callable[[], Estimate], compare: bool) -> Rerun:
+        """Record one of many refits, without the tests that only tables show."""
+        try:
+            estimate = fit()
+            moves = move_errors(estimate, self.estimate, self.focus) if compare else {}
+            return self.record(summarise(estimate, self._check, label, self._df, move_se=moves))
+        except GMMAuditError as error:
+            return self.record(Rerun(self._check, label, reason=str(error)))
+
+    def record(self, rerun: Rerun) -> Rerun:
+        self._made.append(rerun)
+        self.tick()
+        return rerun
+
+    def generator(self) -> np.random.Generator:
+        """A fresh one, so that a check draws alike alone and among others."""
+        return np.random.default_rng(self.seed)
+
+    @cached_property
+    def depth(self) -> int:
+        """The most lags that any GMM-style set uses."""
+        columns, depth = self.engine.products(self.spec).columns, 0
+        for number, style in enumerate(self.spec.gmm):
+            own = columns.where("gmm", number) & (
+                (columns.equation == DIFF) | (style.equation == "level")
+            )
+            if own.any():
+                depth = max(depth, int(columns.lag[own].max()) - style.lags[0] + 1)
+        return depth
+
+    def reduced(self, depth: int) -> dict[str, dict[str, Any]]:
+        """The collapsed set, and then that with `depth` lags, where they are not the baseline."""
+        variants: dict[str, dict[str, Any]] = {collapsed_label(None): {"collapse": True}}
+        if depth < self.depth:
+            variants[collapsed_label(depth)] = {"collapse": True, "depth": depth}
+        return self.distinct(variants)
+
+
+def depth_label(depth: int) -> str:
+    return f"{depth} lag{'s' * (depth > 1)}"
+
+
+def collapsed_label(depth: int | None) -> str:
+    return "Collapsed" if depth is None else f"Collapsed, {depth_label(depth)}"
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A check. `method` says what it does, and states any test's null hypothesis in words."""
+
+    id: str
+    verdict: str
+    title: str
+    method: str
+    source: str
+    function: Callable[[Study], Finding]

@@ -1,0 +1,69 @@
+"""Every threshold behind a light."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from gmmaudit.errors import GMMAuditError
+
+CALIBRATED = "Set by simulation"
+
+
+def _threshold(default: float, meaning: str, source: str, most: float = 1.0) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "source": source, "most": most})
+
+
+def _ratio(default: float, meaning: str, source: str) -> Any:
+    return _threshold(default, meaning, source, most=1e9)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Override any by name, as in Thresholds(doubt=0.05). `table()` explains each."""
+
+    significance: float = _threshold(
+        0.05, "A coefficient or a single test is significant", "Convention"
+    )
+    count_yellow: float = _ratio(0.5, "Instruments per group: yellow from here", "PanelBox")
+    count_red: float = _ratio(1.0, "Instruments per group: red above", "PanelBox; Roodman (2009)")
+    count_severe: float = _ratio(2.0, "Instruments per group: called severe above", "PanelBox")
+    near_one: float = _threshold(0.99, "A Hansen p-value above is too good", "Roodman (2009)")
+    weak_red: float = _threshold(0.5, "Adjusted underidentification p: red above", CALIBRATED)
+    # These three add up to 0.05, which bounds the chance of a false red on validity.
+    overidentification: float = _threshold(0.025, "Adjusted Hansen p: red below", CALIBRATED)
+    level_instruments: float = _threshold(
+        0.015, "Adjusted difference-in-Hansen p: red below", CALIBRATED
+    )
+    serial_correlation: float = _threshold(0.01, "Arellano-Bond p: red below", CALIBRATED)
+    lean_share: float = _threshold(
+        0.7, "Share of a check's level given to its smallest instrument set", CALIBRATED, 0.99
+    )
+    doubt: float = _threshold(0.1, "Adjusted p of a validity test: yellow below", CALIBRATED)
+    no_comfort: float = _threshold(0.25, "A p-value below is called no comfort", "Roodman (2009)")
+    move_size: float = _ratio(
+        1.0, "A move matters above this many baseline errors", "Belsley, Kuh and Welsch (1980)"
+    )
+    move_yellow: float = _threshold(0.05, "Adjusted p of a move: yellow below", "Convention")
+    move_red: float = _threshold(0.001, "Adjusted p of a move: red below", CALIBRATED)
+    arbitrary_red: float = _ratio(
+        2.0, "A move from an arbitrary choice or one group: red above, in errors", CALIBRATED
+    )
+    majority: float = _threshold(
+        0.5, "Share of reruns that must lose significance, or of subsets that must move", CALIBRATED
+    )
+    error_ratio: float = _ratio(1.25, "A ratio of standard errors matters above", CALIBRATED)
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            value, most = getattr(self, entry.name), entry.metadata["most"]
+            if not isinstance(value, int | float) or not 0 <= value <= most:
+                raise GMMAuditError(
+                    f"The threshold {entry.name} cannot be {value!r}. Give 0 to {most:g}."
+                )
+
+    def table(self) -> list[dict[str, Any]]:
+        """A record per threshold: its name, value, meaning and source."""
+        return [
+            {"threshold": entry.name, "value": getattr(self, entry.name)}
+            | {key: entry.metadata[key] for key in ("meaning", "source")}
+            for entry in fields(self)
+        ]

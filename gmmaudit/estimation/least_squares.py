@@ -1,0 +1,66 @@
+"""Pooled OLS and fixed effects on a GMM design's regressors and sample, by statsmodels."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmmaudit._types import Array
+from gmmaudit.errors import NotIdentifiedError
+from gmmaudit.estimation.design import Design
+from gmmaudit.estimation.linalg import independent
+from gmmaudit.panel.grid import lag
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    names: list[str]
+    coef: Array
+    se: Array
+    df: int
+    nobs: int
+    ngroups: int
+
+
+def least_squares(design: Design, within: bool) -> LeastSquares:
+    """Errors are clustered by unit, or by the first cluster variable, as Stata computes them."""
+    from statsmodels.regression.linear_model import WLS
+
+    panel, spec = design.panel, design.spec
+    values = np.stack([design.sample.values(term) for term in (*design.terms, spec.dependent)])
+    weights = np.ones(panel.shape) if spec.weights is None else panel.values(spec.weights)
+    clusters = np.broadcast_to(np.arange(panel.shape[1]), panel.shape)
+    clusters = panel.categories(spec.cluster[0])[0] if spec.cluster else clusters
+    # The rows in levels: those of the levels equation, and those behind each transformed row.
+    transformed = design.used[design.rows["diff"]]
+    rows = design.used[design.rows["level"]] if design.reported == "level" else None
+    rows = transformed | lag(transformed, -1, False) if rows is None else rows
+    rows = rows & ~np.isnan(values).any(axis=0) & (weights > 0) & (clusters >= 0)
+
+    unit, weight = np.nonzero(rows)[1], weights[rows]
+    columns = values[:, rows]
+    scale = (columns**2) @ weight
+    means = np.average(columns, axis=1, weights=weight)[:, None]
+    if within:
+        total = np.bincount(unit, weight)[unit]
+        columns = columns - [np.bincount(unit, column * weight)[unit] / total for column in columns]
+    else:
+        columns = columns - means
+    gram = (columns[:-1] * weight) @ columns[:-1].T
+    gram[np.diag_indices(len(gram))] *= gram.diagonal() > 1e-20 * scale[:-1]
+    kept = independent(gram, in_order=True)
+    groups = np.unique(clusters[rows], return_inverse=True)[1]
+    if len(unit) <= len(kept) + 1 or not groups.any():
+        raise NotIdentifiedError("There are too few rows for least squares. Use more data.")
+
+    # Unit length keeps the pseudo-inverse from taking a regressor in small units for zero.
+    length = np.sqrt(np.append(gram.diagonal()[kept], weight.sum()))
+    regressors = np.column_stack([*columns[kept], np.ones(len(unit))]) / length
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = WLS(columns[-1], regressors, weight).fit(
+            cov_type="cluster", cov_kwds={"groups": groups}
+        )
+        coef, se = (fit.params / length)[:-1], (fit.bse / length)[:-1]
+    names = [design.names[at] for at in kept]
+    return LeastSquares(names, coef, se, int(groups.max()), len(unit), int(rows.any(axis=0).sum()))
