@@ -4,6 +4,8 @@ from gmmaudit import datasets, simulation
 from gmmaudit._version import __version__
 from gmmaudit.api.audit import Audit, Check, load_audit
 from gmmaudit.api.auditor import Auditor
+from gmmaudit.api.comparison import table
+from gmmaudit.api.dofiles import DoFileAudit, audit_dofile
 from gmmaudit.api.fit import Fit
 from gmmaudit.api.models import DynamicPanel, from_stata
 from gmmaudit.audit.record import Finding, Signal
@@ -12,3 +14,28 @@ from gmmaudit.errors import GMMAuditError, GMMAuditWarning
 from gmmaudit.model.specification import PCA
 from gmmaudit.panel.files import read_panel
 from gmmaudit.syntax.roles import GMM, IV
+
+__all__ = [
+    "GMM",
+    "IV",
+    "PCA",
+    "Audit",
+    "Auditor",
+    "Check",
+    "DoFileAudit",
+    "DynamicPanel",
+    "Finding",
+    "Fit",
+    "GMMAuditError",
+    "GMMAuditWarning",
+    "Signal",
+    "Thresholds",
+    "__version__",
+    "audit_dofile",
+    "datasets",
+    "from_stata",
+    "load_audit",
+    "read_panel",
+    "simulation",
+    "table",
+]

@@ -14,12 +14,14 @@ from gmmaudit._types import PathLike
 from gmmaudit.errors import GMMAuditError
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> Path:
+def write_atomically(path: PathLike, content: str | bytes, make_folder: bool = False) -> Path:
     """Write beside the target and rename, so that a failure leaves the old file as it was."""
     target = Path(path).expanduser()
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         try:
+            if make_folder:
+                target.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(
                 content.encode(errors="replace") if isinstance(content, str) else content
             )

@@ -12,7 +12,10 @@ from gmmaudit._types import PathLike
 from gmmaudit.audit.record import Record, Rerun, Signal
 from gmmaudit.audit.study import Study
 from gmmaudit.errors import GMMAuditError, require_choice
+from gmmaudit.report.content import audit_summary, check_summary, save_report
 from gmmaudit.report.display import Display
+from gmmaudit.report.figures import draw
+from gmmaudit.report.tables import rerun_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +24,7 @@ COLUMNS = ("nobs", "ngroups", "ninstruments", "hansen_p", "ar2_p", "levels_p", "
 
 
 class Check:
-    """One check: its `signal`, `sentence`, `remedy`, `numbers`, `source`, `verdict` and `variants`."""
+    """One check: its `signal`, `sentence`, `remedy`, `numbers`, `source` and `variants`."""
 
     def __init__(self, record: Record, id: str) -> None:
         self._record, outcome = record, record.checks[id]
@@ -34,8 +37,6 @@ class Check:
         return _variants(self._record, [r for r in self._record.reruns if r.check == self.id])
 
     def _display(self) -> Display:
-        from gmmaudit.report.content import check_summary
-
         return Display(check_summary(self._record, self.id))
 
     def __repr__(self) -> str:
@@ -70,8 +71,6 @@ class Audit:
 
     def table(self, labels: Mapping[str, str] | None = None) -> Display:
         """The main reruns side by side, as in Roodman's Tables 2 and 3."""
-        from gmmaudit.report.tables import rerun_table
-
         return Display([rerun_table(self._labelled(labels))])
 
     def plot(
@@ -81,8 +80,6 @@ class Audit:
 
         kind: "forest", "subsets", "hansen", "depth", "bounds", "scree", "jackknife" or "pattern".
         """
-        from gmmaudit.report.figures import draw
-
         term = self._record.model.focus[0] if term is None else term
         require_choice("term", term, self._record.baseline.coef)
         return draw(kind, self._record, term, ax)
@@ -94,8 +91,6 @@ class Audit:
 
         labels: a readable name for any variable or coefficient.
         """
-        from gmmaudit.report.documents import save_report
-
         record = self._labelled(labels)
         return save_report(record if title is None else replace(record, title=str(title)), path)
 
@@ -113,8 +108,6 @@ class Audit:
         return replace(self._record, model=replace(model, labels=model.labels | given))
 
     def _display(self) -> Display:
-        from gmmaudit.report.content import audit_summary
-
         return Display(audit_summary(self._record))
 
     def __repr__(self) -> str:

@@ -95,7 +95,7 @@ class Auditor:
         return self._add(Definition(id, verdict, title, method, source, run))
 
     def add_rerun(self, label: str, **changes: Any) -> Self:
-        """Add a rerun of your own, with the options of `Fit.refit`. It is judged like the others."""
+        """Add a rerun of your own, with the options of `Fit.refit`, to be judged like others."""
         self._study.changed(**changes)
         self._own_reruns[label] = changes
 

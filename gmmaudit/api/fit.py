@@ -9,6 +9,7 @@ import pandas as pd
 
 from gmmaudit._storage import plain
 from gmmaudit.api import tables
+from gmmaudit.audit.baseline import instrument_pattern
 from gmmaudit.errors import GMMAuditError, require_count, warn
 from gmmaudit.estimation.engine import Engine, one_thread
 from gmmaudit.estimation.inference import Test, critical_value
@@ -16,6 +17,8 @@ from gmmaudit.estimation.results import Results
 from gmmaudit.model.changes import change
 from gmmaudit.model.specification import Specification
 from gmmaudit.report.display import Display
+from gmmaudit.report.figures import draw_pattern
+from gmmaudit.report.summary import fit_summary
 from gmmaudit.syntax.writer import write_command, write_set
 
 if TYPE_CHECKING:
@@ -107,7 +110,7 @@ class Fit:
         for group, tests in found:
             if not isinstance(group, str):
                 group = write_set(group[0]) + (f" in eq({group[1]})" if group[1] else "")
-            row = {"group": group}
+            row: dict[str, Any] = {"group": group}
             for key, test in ("excluding", tests.excluding), ("difference", tests.difference):
                 row |= {key: test.statistic, f"{key}_df": test.df, f"{key}_p": test.pvalue}
             rows.append(row)
@@ -140,9 +143,6 @@ class Fit:
 
     def plot_instruments(self, ax: "Axes | None" = None) -> "Axes":
         """The pattern of the instrument matrix."""
-        from gmmaudit.audit.baseline import instrument_pattern
-        from gmmaudit.report.figures import draw_pattern
-
         return draw_pattern(instrument_pattern(self._estimate), ax)
 
     def refit(self, **changes: Any) -> "Fit":
@@ -185,8 +185,6 @@ class Fit:
 
     def summary(self) -> Display:
         """The regression table with its tests, as text in a terminal and HTML in a notebook."""
-        from gmmaudit.report.summary import fit_summary
-
         with one_thread():
             return Display(
                 fit_summary(self._results, self.tidy(), self._difference_rows, self.notes)

@@ -28,7 +28,7 @@ def describe_model(
     focus = list(dict.fromkeys(coefficient(name, design, "focus") for name in wanted))
     return Model(
         dependent=str(spec.dependent),
-        estimator=estimator_name(spec),
+        estimator=f"{estimator_name(spec)} with {errors_name(spec)}",
         specification=describe(spec) + "".join(f"; {text}" for text in _beyond_stata(spec)),
         entity=panel.entity,
         time=panel.time,
@@ -43,13 +43,16 @@ def describe_model(
     )
 
 
-def coefficient(name: str, design: Design, role: str) -> str:
+def find_coefficient(name: str, design: Design) -> str | None:
     """The coefficient's name, which may be given as Stata also accepts it: l1.n for L.n."""
     usual = re.sub(r"^([lfdLFD])(?:1|(\d*))\.", lambda m: f"{m[1].upper()}{m[2] or ''}.", str(name))
-    for candidate in name, usual:
-        if candidate in design.names:
-            return candidate
-    if usual in design.dropped:
+    return next((candidate for candidate in (name, usual) if candidate in design.names), None)
+
+
+def coefficient(name: str, design: Design, role: str) -> str:
+    if found := find_coefficient(name, design):
+        return found
+    if name in design.dropped:
         raise GMMAuditError(f"The {role} '{name}' was dropped as collinear. Choose another.")
     raise GMMAuditError(f"The {role} '{name}' is no coefficient. {suggest(name, design.names)}")
 
@@ -86,10 +89,17 @@ def lagged_dependent(design: Design) -> str | None:
 
 def estimator_name(spec: Specification) -> str:
     """Such as 'two-step system GMM'."""
-    in_levels = any(style.equation != "diff" for style in (*spec.gmm, *spec.iv))
+    in_levels = any(style.equation != "diff" for style in spec.sets)
     kind = "system" if spec.system and in_levels else "difference"
     deviations = " in forward orthogonal deviations" if spec.orthogonal else ""
     return f"{'one' if spec.steps == 1 else 'two'}-step {kind} GMM{deviations}"
+
+
+def errors_name(spec: Specification) -> str:
+    if not spec.robust:
+        return "homoskedastic errors" if spec.steps == 1 else "uncorrected errors"
+    name = "robust errors" if spec.steps == 1 else "Windmeijer errors"
+    return f"{name} clustered by {' and '.join(spec.cluster)}" if spec.cluster else name
 
 
 def instrument_pattern(estimate: Estimate) -> dict[str, Any]:
@@ -136,7 +146,7 @@ def _fingerprint(design: Design) -> str:
         try:
             values = panel.values(name)
         except GMMAuditError:
-            values = panel.categories(name)[0]
+            values = panel.categories(name)[0].astype(float)
         digest.update(name.encode(errors="replace"))
         digest.update(np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
     return f"sha256:{digest.hexdigest()[:16]}"

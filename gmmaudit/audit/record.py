@@ -1,5 +1,6 @@
 """What an audit finds, as data that can be stored and shown without the panel."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -59,6 +60,10 @@ class Rerun:
     stata: str | None = None
     python: str | None = None
     reason: str | None = None
+
+    def interval(self, term: str) -> tuple[float, float]:
+        margin = (self.se[term] or math.nan) * (self.critical or math.nan)
+        return self.coef[term] - margin, self.coef[term] + margin
 
 
 @dataclass(frozen=True)

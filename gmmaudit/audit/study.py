@@ -115,12 +115,12 @@ class Study:
                 depth = max(depth, int(columns.lag[own].max()) - style.lags[0] + 1)
         return depth
 
-    def reduced(self, depth: int) -> dict[str, dict[str, Any]]:
-        """The collapsed set, and then that with `depth` lags, where they are not the baseline."""
+    def ladder(self, depth: int) -> dict[str, dict[str, Any]]:
+        """The baseline, the collapsed set, and that with `depth` lags, as far as they differ."""
         variants: dict[str, dict[str, Any]] = {collapsed_label(None): {"collapse": True}}
         if depth < self.depth:
             variants[collapsed_label(depth)] = {"collapse": True, "depth": depth}
-        return self.distinct(variants)
+        return {"Baseline": {}, **self.distinct(variants)}
 
 
 def depth_label(depth: int) -> str:

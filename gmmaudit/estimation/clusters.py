@@ -44,7 +44,7 @@ class Clustering:
 
 
 def clusterings(panel: Panel, names: tuple[str, ...], used: Mask) -> list[Clustering]:
-    """Each cluster variable, then their intersections (Cameron, Gelbach and Miller 2011)."""
+    """Each cluster variable, then their intersections."""
     if not names:
         return [Clustering(int(used.any(axis=0).sum()), used.shape[1])]
     found = []

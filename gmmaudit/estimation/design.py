@@ -84,7 +84,7 @@ class Design:
         if not self.spec.orthogonal:
             return self.data[:, : self.periods], self.used[: self.periods]
         changes = difference(self.levels())
-        known = ~np.isnan(changes).any(axis=0)
+        known = ~np.isnan(changes.sum(axis=0))
         return np.where(known, changes, 0.0), known
 
     def _stack(self, terms: list[Term]) -> Array:

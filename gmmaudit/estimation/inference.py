@@ -109,7 +109,7 @@ def model_df(estimate: Estimate) -> int:
         return len(estimate.names) - estimate.spec.constant
     rows = design.rows[design.reported]
     columns = np.concatenate([design.data[:-1, rows], design.used[None, rows]])
-    flat = columns.reshape(len(columns), -1)
+    flat = columns.reshape(len(columns), -1).astype(float, copy=False)
     return invert(flat @ flat.T).rank - 1
 
 

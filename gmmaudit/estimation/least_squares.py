@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmmaudit._types import Array
+from gmmaudit._types import Array, Index
 from gmmaudit.errors import NotIdentifiedError
 from gmmaudit.estimation.design import Design
 from gmmaudit.estimation.linalg import independent
@@ -29,7 +29,7 @@ def least_squares(design: Design, within: bool) -> LeastSquares:
     panel, spec = design.panel, design.spec
     values = np.stack([design.sample.values(term) for term in (*design.terms, spec.dependent)])
     weights = np.ones(panel.shape) if spec.weights is None else panel.values(spec.weights)
-    clusters = np.broadcast_to(np.arange(panel.shape[1]), panel.shape)
+    clusters: Index = np.broadcast_to(np.arange(panel.shape[1]), panel.shape)
     clusters = panel.categories(spec.cluster[0])[0] if spec.cluster else clusters
     # The rows in levels: those of the levels equation, and those behind each transformed row.
     transformed = design.used[design.rows["diff"]]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class InstrumentMatrix:
     @cached_property
     def _spans(self) -> list[tuple[int, slice]]:
         edges = np.searchsorted(self.row, np.arange(self.nrows + 1)).tolist()
-        return [(r, slice(a, b)) for r, (a, b) in enumerate(zip(edges, edges[1:])) if a < b]
+        return [(r, slice(a, b)) for r, (a, b) in enumerate(pairwise(edges)) if a < b]
 
     @cached_property
     def _adder(self) -> Any:

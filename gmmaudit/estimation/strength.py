@@ -39,7 +39,7 @@ def first_stage(estimate: Estimate, equation: str) -> tuple[Array, Array] | None
 
 
 def underidentification(estimate: Estimate, at: int) -> Test:
-    """Hansen's test of one regressor on the others, with the same instruments (Windmeijer 2024).
+    """Hansen's test of one regressor on the others, with the same instruments (Windmeijer 2021).
 
     If it does not reject, the instruments may say nothing about this regressor that they do not
     say about the others. It is robust to clustering.

@@ -173,6 +173,10 @@ class Specification:
     def equations(self) -> tuple[str, ...]:
         return ("diff", "level") if self.system else ("diff",)
 
+    @property
+    def sets(self) -> tuple[GMMStyle | IVStyle, ...]:
+        return (*self.gmm, *self.iv)
+
     def variables(self) -> list[str]:
         """The name of every variable that the fit reads."""
         names = [factor.name for term in self.terms() for factor in term.factors]
@@ -181,5 +185,4 @@ class Specification:
 
     def terms(self) -> Iterator[Term]:
         yield from (self.dependent, *self.regressors, *self.differenced)
-        yield from (term for style in self.gmm for term in style.terms)
-        yield from (term for style in self.iv for term in style.terms)
+        yield from (term for style in self.sets for term in style.terms)

@@ -94,7 +94,7 @@ def expand(terms: Sequence[Term], panel: Panel) -> list[Term]:
 
     The base level is left out when the list also holds the term without that factor, as in Stata.
     """
-    present = {frozenset(term.factors) for term in terms} | {frozenset()}
+    present = {frozenset(term.factors) for term in terms} | {frozenset[Factor]()}
     expanded: list[Term] = []
     for term in terms:
         choices, bases, reduced = [], [], False

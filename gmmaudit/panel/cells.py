@@ -117,7 +117,7 @@ def _find_header(lines: list[tuple[int, list[Any]]]) -> int:
 
 def _decimal_mark(columns: list[list[Any]], delimiter: str | None) -> str:
     """The mark that the file's numbers prove. 1,234 and 1.234 alone prove nothing."""
-    proof, unclear = {}, {}
+    proof, unclear = dict[str, str](), dict[str, str]()
     for column in columns:
         texts = [c for c in column if isinstance(c, str) and not MISSING.fullmatch(c.lower())]
         if not all(map(_is_number, texts[:20])):
@@ -134,7 +134,7 @@ def _decimal_mark(columns: list[list[Any]], delimiter: str | None) -> str:
             f"It has both '{proof['.']}' and '{proof[',']}', so its decimal mark is unclear. "
             "Correct one of them, or give decimal='.' or decimal=','."
         )
-    if not proof and (text := unclear.get(",") or (delimiter == ";" and unclear.get("."))):
+    if not proof and (text := unclear.get(",") or unclear.get(".", "") * (delimiter == ";")):
         raise GMMAuditError(
             f"'{text}' may have a decimal mark or a thousands separator. "
             "Give decimal='.' or decimal=','."

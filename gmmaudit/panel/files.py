@@ -97,7 +97,7 @@ def _spss(file: Path, sheet: object) -> pd.DataFrame:
     return _labelled(data, about.column_names_to_labels)
 
 
-def _labelled(data: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
+def _labelled(data: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
     data.attrs["labels"] = {name: label for name, label in labels.items() if label}
     return data
 

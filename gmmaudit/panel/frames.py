@@ -8,8 +8,7 @@ import pandas as pd
 from gmmaudit.errors import GMMAuditError, listing, suggest
 
 
-def as_frame(data: Any, entity: str | None, time: str | None) -> tuple[pd.DataFrame, str, str]:
-    """The data with entity and time as columns, and the names of those columns."""
+def as_pandas(data: Any) -> pd.DataFrame:
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = pd.DataFrame({s.name: _from_polars(s) for s in data.lazy().collect()})
     if not isinstance(data, pd.DataFrame):
@@ -17,7 +16,12 @@ def as_frame(data: Any, entity: str | None, time: str | None) -> tuple[pd.DataFr
             f"The data must be a pandas or polars DataFrame, not a {type(data).__name__}. "
             "Read a file with gmmaudit.read_panel(path)."
         )
-    frame = data.copy(deep=False)
+    return data
+
+
+def as_frame(data: Any, entity: str | None, time: str | None) -> tuple[pd.DataFrame, str, str]:
+    """The data with entity and time as columns, and the names of those columns."""
+    frame = as_pandas(data).copy(deep=False)
     if not all(isinstance(name, str) for name in frame.columns.tolist()):
         frame.columns = [str(name) for name in frame.columns]
     levels = list(frame.index.names)

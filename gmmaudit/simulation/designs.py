@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gmmaudit._types import Array
-from gmmaudit.errors import GMMAuditError, require_choice, require_count
+from gmmaudit.errors import GMMAuditError, require_count
 
 Seed = int | np.random.Generator
 
@@ -36,7 +36,8 @@ class Design:
         changed = [
             f for f in fields(self) if f.name in ("n", "t") or vars(self)[f.name] != f.default
         ]
-        return f"{type(self).__name__}({', '.join(f'{f.name}={vars(self)[f.name]!r}' for f in changed)})"
+        settings = ", ".join(f"{f.name}={vars(self)[f.name]!r}" for f in changed)
+        return f"{type(self).__name__}({settings})"
 
 
 def _require(name: str, value: float, low: float, high: float) -> None:

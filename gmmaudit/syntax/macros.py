@@ -70,3 +70,7 @@ def require_known(text: str) -> str:
         reason = text.split(UNKNOWN)[1]
         raise GMMAuditError(f"Stata code is not run, and {reason}. Write out its contents.")
     return text
+
+
+def readable(text: str) -> str:
+    return re.sub(f"{UNKNOWN}.*?{UNKNOWN}", "...", text)

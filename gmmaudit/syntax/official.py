@@ -1,7 +1,6 @@
 """Stata's own xtabond, xtdpdsys and xtdpd, as the xtabond2 models that they equal."""
 
 from collections.abc import Iterator
-
 from typing import Any
 
 from gmmaudit.model.specification import GMMStyle, IVStyle, Specification

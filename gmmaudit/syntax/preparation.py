@@ -9,7 +9,7 @@ from gmmaudit.model.conditions import holds
 from gmmaudit.panel.grid import Panel
 from gmmaudit.syntax.dofile import Change, Regression
 from gmmaudit.syntax.expressions import parse_condition
-from gmmaudit.syntax.macros import UNKNOWN
+from gmmaudit.syntax.macros import readable
 
 TYPES = r"(?:(?:byte|int|long|float|double|str\d+)\s+)?"
 ALTERING = ("replace", "recode", "mvdecode", "mvencode", "winsor", "winsor2")
@@ -92,4 +92,4 @@ def _made(change: Change) -> list[str]:
 
 
 def _shown(change: Change) -> str:
-    return re.sub(f"{UNKNOWN}.*?{UNKNOWN}", "...", change.text)[:80]
+    return readable(change.text)[:80]

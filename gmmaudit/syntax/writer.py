@@ -41,7 +41,7 @@ def describe(spec: Specification) -> str:
         "nodiffsargan": not spec.difference_tests and spec.dialect == "xtabond2",
         f"level({spec.level:g})": spec.level != 95,
     }
-    return f"{text}, " + " ".join([*map(write_set, (*spec.gmm, *spec.iv)), *_chosen(options)])
+    return f"{text}, " + " ".join([*map(write_set, spec.sets), *_chosen(options)])
 
 
 def write_set(style: GMMStyle | IVStyle) -> str:

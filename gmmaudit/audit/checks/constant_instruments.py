@@ -40,7 +40,8 @@ def run(study: Study) -> Finding:
         return replace(finding, numbers=numbers)
     sentence = (
         f"The instruments' means cost precision: the standard error of {term} falls from "
-        f'{number(study.baseline.se[term])} to {number(rerun.se[term])} in the rerun "{rerun.label}".'
+        f"{number(study.baseline.se[term])} to {number(rerun.se[term])} in the rerun "
+        f'"{rerun.label}".'
     )
     return Finding(Signal.yellow, sentence, REMEDY, numbers, rerun.stata, rerun.python)
 
@@ -50,7 +51,8 @@ CHECK = Definition(
     "stability",
     "Constant instruments",
     "Without a constant among each period's instruments, adding a number to a variable changes the "
-    "slopes. Refits with the variables shifted to mean zero, and with period dummies as instruments.",
+    "slopes. Refits with the variables shifted to mean zero, and with period dummies as "
+    "instruments.",
     "Han and Kim (2014)",
     run,
 )

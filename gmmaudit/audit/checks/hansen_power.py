@@ -13,7 +13,7 @@ def run(study: Study) -> Finding:
         exact = not estimate.overidentification
         return Finding(
             Signal.yellow if exact else Signal.red,
-            f"There is no Hansen test, because {test.reason}, so it could not have found a problem.",
+            f"There is no Hansen test, because {test.reason}, so it could find no problem.",
             "Say that the instruments' validity is assumed and cannot be tested.",
             {"df": estimate.overidentification, "clusters": clusters},
         )

@@ -7,7 +7,9 @@ def run(study: Study) -> Finding:
     count, groups = estimate.ninstruments, min(study.design.ngroups, estimate.nclusters)
     ratio = count / groups
     variants = {depth_label(1): {"depth": 1}} if study.depth > 1 else {}
-    reductions = [study.preview(*item) for item in (variants | study.reduced(1)).items()]
+    reductions = [
+        study.preview(*item) for item in study.distinct(variants | study.ladder(1)).items()
+    ]
     reductions = [rerun for rerun in reductions if rerun.ninstruments]
 
     signal, band = (

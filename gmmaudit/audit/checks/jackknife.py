@@ -61,7 +61,8 @@ def run(study: Study) -> Finding:
         sentence += f"; also influential: {joined(names[1:])}" if names[1:] else ""
     else:
         signal = Signal.green
-        sentence = f"No {'block of groups' if in_blocks else 'one group'} drives the result: at most, {change}"
+        part = "block of groups" if in_blocks else "one group"
+        sentence = f"No {part} drives the result: at most, {change}"
     lost = {term: len(where) for term, where in lost_precision(study, fitted).items()}
     if term := max(filter(lost.get, lost), key=lost.__getitem__, default=None):
         sentence += f"; {term} loses its significance in {lost[term]} of {len(fitted)} refits"
@@ -108,6 +109,6 @@ CHECK = Definition(
     "Influential groups",
     "Refits without each group in turn. In a very large problem it leaves out 20 random blocks, "
     "and singly the five groups with the largest influence functions.",
-    "Belsley, Kuh and Welsch (1980)",
+    "PanelBox",
     run,
 )

@@ -19,7 +19,7 @@ def run(study: Study) -> Finding:
         return cannot_run("the model has no GMM-style instruments for a levels equation")
     # Components mix the equations, so the instruments behind them are tested.
     raw = {"pca": None} if study.spec.pca else {}
-    for label, changes in ({"Baseline": {}} | study.reduced(2)).items():
+    for label, changes in study.ladder(2).items():
         rerun = study.preview(label, changes | raw | study.robust)
         if not rerun.reason:
             estimate = study.fit(**changes | raw)

@@ -7,11 +7,11 @@ from gmmaudit.estimation.inference import hansen, smallest_pvalue
 
 def run(study: Study) -> Finding:
     limits, members = study.thresholds, []
-    for label, changes in ({"Baseline": {}} | study.reduced(_leanest_depth(study))).items():
+    for label, changes in study.ladder(_leanest_depth(study)).items():
         rerun = study.preview(label, changes | study.robust)
         if not rerun.reason:
             estimate = study.fit(**changes)
-            # A test that cannot reject must not use up the level (Tarone 1990).
+            # A test that cannot reject must not use up the level.
             floor = smallest_pvalue(estimate, estimate.overidentification)
             members.append(Member(rerun, hansen(estimate), floor < limits.overidentification))
     if not (top := adjust(members, limits)):

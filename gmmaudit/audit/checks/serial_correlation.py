@@ -7,7 +7,7 @@ from gmmaudit.model.specification import Specification
 
 
 def required_order(spec: Specification) -> int:
-    """Lag s of an endogenous variable is valid if the differences have no correlation of order s."""
+    """Lag s of an endogenous variable needs differences without correlation of order s."""
     lags = [(t, t.lag + s.lags[0] + (s.equation == "level")) for s in spec.gmm for t in s.terms]
     lags += [(t, t.lag) for s in spec.iv for t in s.terms if t.root == spec.dependent.root]
     # Another variable that is used from lag 0 or 1 is not taken as endogenous.
@@ -25,7 +25,8 @@ def run(study: Study) -> Finding:
     signal = light(test.pvalue, limits.serial_correlation, limits)
     numbers = f"z = {test.statistic:.2f}, {p_is(test.pvalue)}"
     sentence = {
-        Signal.red: f"finds serial correlation ({numbers}), which makes lag {order} an invalid instrument",
+        Signal.red: f"finds serial correlation ({numbers}), which makes lag {order} an "
+        "invalid instrument",
         Signal.yellow: f"hints at serial correlation ({numbers}), which would make lag {order} an "
         "invalid instrument",
         Signal.green: f"finds no serial correlation ({numbers}){comfort(test.pvalue, limits)}",

@@ -21,7 +21,8 @@ def run(study: Study) -> Finding:
         correction = {term: ratios[two.names.index(term)] for term in study.focus}
         finding = replace(finding, numbers=finding.numbers | {"windmeijer_ratio": correction})
         if finding.signal == Signal.green:
-            size = f"; the Windmeijer correction scales errors by up to {max(correction.values()):.2f}."
+            most = max(correction.values())
+            size = f"; the Windmeijer correction multiplies two-step errors by up to {most:.2f}."
             finding = replace(finding, sentence=finding.sentence[:-1] + size)
     if spec.robust:
         return finding

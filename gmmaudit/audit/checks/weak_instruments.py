@@ -22,7 +22,7 @@ def run(study: Study) -> Finding:
     # Any subset of the instruments that identifies a coefficient shows that the whole set does,
     # and among many instruments this test loses its power as Hansen's does.
     pvalues: dict[str, list[float]] = {name: [] for name in instrumented}
-    for changes in {}, *study.reduced(2).values():
+    for changes in study.ladder(2).values():
         with suppress(NotIdentifiedError):
             fit = study.fit(**changes)
             for name, at in instrumented.items():
@@ -71,6 +71,6 @@ CHECK = Definition(
     "Instrument strength",
     "Gives each instrumented regressor's first stage by equation, and a cluster-robust test whose "
     "null is that the instruments do not identify its coefficient. Here a small p-value is good.",
-    "Windmeijer (2024); Bazzi and Clemens (2013)",
+    "Windmeijer (2021); Roodman (2009)",
     run,
 )

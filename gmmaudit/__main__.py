@@ -1,0 +1,3 @@
+from gmmaudit.cli import main
+
+raise SystemExit(main())

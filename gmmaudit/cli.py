@@ -1,0 +1,177 @@
+"""The command line: a thin layer over the Python interface."""
+
+import argparse
+import contextlib
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import gmmaudit as ga
+from gmmaudit._storage import to_json, write_atomically
+from gmmaudit.datasets.notebooks import copy_notebooks
+from gmmaudit.report.formats import check_target
+
+DEMO = "xtabond2 n L.n L(0/1).(w k) i.year, gmm(n w k, lag(2 .)) iv(i.year) twostep robust"
+READING = ("sheet", "encoding", "delimiter", "decimal", "header")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(arguments)
+    if hasattr(
+        sys.stdout, "reconfigure"
+    ):  # a name must not crash a terminal that lacks its letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ga.GMMAuditWarning)
+            text, status = args.run(args)
+    except ga.GMMAuditError as error:
+        print(f"gmmaudit: {_with_flags(str(error))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("gmmaudit: interrupted.", file=sys.stderr)
+        return 130
+    shown = " ".join(text.split())
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        if " ".join(message.split())[-60:] not in shown:
+            print(f"Note: {_with_flags(message)}", file=sys.stderr)
+    with contextlib.suppress(BrokenPipeError):  # as under `| head`
+        print(text, flush=True)
+    return status
+
+
+def _with_flags(message: str) -> str:
+    """Messages name Python's options; here they are flags."""
+    for name in (*READING, "dynamic"):
+        message = message.replace(f" {name}='", f" --{name} '").replace(f" {name}=", f" --{name}")
+    return message
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("gmmaudit", description=ga.__doc__)
+    parser.add_argument("--version", action="version", version=ga.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    demo = commands.add_parser("demo", help="audit an example and write its report")
+    demo.add_argument("-o", "--output", default="gmmaudit-demo.html", metavar="FILE")
+    demo.set_defaults(run=_demo, json=False)
+
+    fit = commands.add_parser("fit", help="fit a Stata command")
+    audit = commands.add_parser("audit", help="audit a Stata command or a do-file")
+    source = audit.add_mutually_exclusive_group(required=True)
+    for group in fit, source:
+        group.add_argument(
+            "--stata", required=group is fit, metavar="COMMAND", help="the regression"
+        )
+    source.add_argument("--do", metavar="FILE", help="a do-file, whose regressions are all audited")
+    audit.add_argument("--only", type=int, metavar="N", help="just the do-file's Nth regression")
+    audit.add_argument("--dynamic", metavar="X", help="the regressor that plays the lagged y")
+    audit.add_argument("--subsets", type=int, default=200, metavar="N", help="random subsets (200)")
+    audit.add_argument("--seed", type=int, default=0, metavar="N", help="their seed (0)")
+    audit.add_argument("--title", help="the report's title")
+    for command, run in (fit, _fit), (audit, _audit):
+        command.add_argument(
+            "data", metavar="DATA", help="Stata, CSV, Excel, Parquet, R or SPSS file"
+        )
+        command.add_argument("--entity", metavar="E", help="the column that names the units")
+        command.add_argument("--time", metavar="T", help="the column that names the periods")
+        command.add_argument(
+            "--step", type=_step, help="time step: a number, year, quarter or month"
+        )
+        command.add_argument(
+            "--focus", action="append", metavar="X", help="a coefficient of interest"
+        )
+        command.add_argument("--json", action="store_true", help="print JSON, not text")
+        command.add_argument(
+            "-o", "--output", metavar="FILE", help=".html .md .tex .docx .txt .json"
+        )
+        reading = command.add_argument_group("for a file that is ambiguous")
+        for name in READING:
+            reading.add_argument(f"--{name}", type=int if name == "header" else str)
+        command.set_defaults(run=run)
+
+    notebooks = commands.add_parser("notebooks", help="copy the tutorials and replications")
+    notebooks.add_argument("folder", nargs="?", default="gmmaudit-notebooks", metavar="FOLDER")
+    notebooks.set_defaults(
+        run=lambda args: (f"The notebooks are in {copy_notebooks(args.folder)}", 0)
+    )
+    return parser
+
+
+def _watched() -> bool:
+    return sys.stderr.isatty()
+
+
+def _step(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _read(args: argparse.Namespace) -> Any:
+    if args.output:
+        target = check_target(args.output).resolve()
+        if target in [Path(name).resolve() for name in (args.data, vars(args).get("do")) if name]:
+            raise ga.GMMAuditError(f"-o would overwrite {args.output}. Choose another name.")
+    return ga.read_panel(args.data, **{name: getattr(args, name) for name in READING})
+
+
+def _fitted(args: argparse.Namespace) -> ga.Fit:
+    if not (args.entity and args.time):
+        raise ga.GMMAuditError("Name the panel's columns, as in --entity id --time year.")
+    return ga.from_stata(args.stata, _read(args), args.entity, args.time, step=args.step)
+
+
+def _shown(result: Any, args: argparse.Namespace) -> str:
+    if args.json:
+        return to_json(result.to_dict())
+    return f"{result}\n\nWrote {args.output}" if args.output else str(result)
+
+
+def _demo(args: argparse.Namespace) -> tuple[str, int]:
+    check_target(args.output)
+    audit = ga.Auditor(ga.from_stata(DEMO, ga.datasets.load("abdata"), "id", "year")).run(
+        _watched()
+    )
+    labels = {"n": "Log employment", "w": "Log wage", "k": "Log capital"}
+    audit.save(args.output, title="Audit of the Blundell-Bond employment equation", labels=labels)
+    return f"{DEMO}\n\n{_shown(audit, args)}", 0
+
+
+def _fit(args: argparse.Namespace) -> tuple[str, int]:
+    fit = _fitted(args)
+    if args.focus:
+        warnings.warn("--focus matters to an audit; a fit shows every coefficient.", stacklevel=1)
+    if args.output and args.output.lower().endswith(".json"):
+        write_atomically(args.output, to_json(fit.to_dict()))
+    elif args.output:
+        fit.summary().save(args.output)
+    return _shown(fit, args), 0
+
+
+def _audit(args: argparse.Namespace) -> tuple[str, int]:
+    options = {name: getattr(args, name) for name in ("focus", "dynamic", "subsets", "seed")}
+    result: ga.Audit | ga.DoFileAudit
+    if args.do:
+        result = ga.audit_dofile(
+            args.do,
+            _read(args),
+            args.entity,
+            args.time,
+            only=args.only,
+            step=args.step,
+            progress=_watched(),
+            **options,
+        )
+        failed = result.overview["error"].notna()
+        if args.only is not None and failed.all():
+            raise ga.GMMAuditError(result.overview["error"].iloc[0])
+        status = int(failed.all())
+        result = result if args.only is None else result.audits[args.only]
+    elif args.only is not None:
+        raise ga.GMMAuditError("--only chooses among a do-file's regressions. Use it with --do.")
+    else:
+        result, status = ga.Auditor(_fitted(args), **options).run(_watched()), 0
+    if args.output:
+        result.save(args.output, title=args.title)
+    return _shown(result, args), status

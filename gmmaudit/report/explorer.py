@@ -1,0 +1,126 @@
+"""The ipywidgets explorer."""
+
+from typing import Any
+
+import ipywidgets as widgets
+
+from gmmaudit.audit.baseline import estimator_name
+from gmmaudit.audit.record import Record, Rerun
+from gmmaudit.audit.study import Study
+from gmmaudit.audit.wording import number, pvalue
+from gmmaudit.errors import GMMAuditError
+from gmmaudit.estimation.engine import one_thread
+from gmmaudit.model.specification import PCA
+from gmmaudit.report.blocks import Paragraph, Table
+from gmmaudit.report.content import audit_summary, save_report
+from gmmaudit.report.formats import html
+from gmmaudit.report.tables import named
+
+SHARES = {"off": None} | {
+    f"{share}%": PCA(share=share / 100) for share in (50, 60, 70, 80, 90, 95, 99)
+}
+
+
+class Explorer:
+    """Each control starts at the baseline, and only those that were moved become changes."""
+
+    def __init__(self, record: Record, study: Study) -> None:
+        self.record, self.study = record, study
+        model, spec, deepest = record.model, study.spec, max(study.depth, 1)
+        terms = [(named(term, model.labels), term) for term in model.shown]
+        self.focus = widgets.Dropdown(description="Focus", options=terms, value=model.focus[0])
+        shares = (
+            {"baseline": spec.pca} if spec.pca and spec.pca not in SHARES.values() else {}
+        ) | SHARES
+        collapsed = {style.collapse for style in spec.gmm}
+        collapse = {"No": False, "Yes": True} | ({"As given": None} if len(collapsed) != 1 else {})
+        buttons = {"style": {"button_width": "6.4em", "description_width": "80px"}}
+        self.controls = {
+            "depth": widgets.IntSlider(deepest, 1, deepest, description="Lag depth"),
+            "pca": widgets.SelectionSlider(
+                options=shares.items(), value=spec.pca, description="PCA share"
+            ),
+            "collapse": widgets.ToggleButtons(
+                options=collapse.items(),
+                value=collapsed.pop() if len(collapsed) == 1 else None,
+                description="Collapse",
+                **buttons,
+            ),
+            "system": widgets.ToggleButtons(
+                options=[("System", True), ("Difference", False)],
+                value="system" in estimator_name(spec),
+                description="Estimator",
+                **buttons,
+            ),
+            "steps": widgets.ToggleButtons(
+                options=[("One", 1), ("Two", 2)], value=spec.steps, description="Steps", **buttons
+            ),
+        }
+        self._start = {name: control.value for name, control in self.controls.items()}
+        self.result, self.code, self.status = widgets.HTML(), widgets.HTML(), widgets.Label()
+        self.file = widgets.Text("report.html", description="Report")
+        save = widgets.Button(description="Save")
+        save.on_click(self._save)
+        for control in self.focus, *self.controls.values():
+            control.observe(self._refresh, "value")
+        self._refresh()
+        settings = widgets.VBox(
+            [self.focus, *self.controls.values()], layout={"margin": "0 2em 0 0"}
+        )
+        self.widget = widgets.VBox(
+            [
+                widgets.HBox([settings, self.result], layout={"flex_flow": "row wrap"}),
+                self.code,
+                widgets.HBox([self.file, save, self.status]),
+                widgets.HTML(html.fragment(audit_summary(record))),
+            ]
+        )
+
+    def _refresh(self, _: object = None) -> None:
+        changes = {n: c.value for n, c in self.controls.items() if c.value != self._start[n]}
+        with one_thread():
+            view = self.study.preview("This view", changes)
+        term, columns = self.focus.value, [self.record.baseline, view]
+        if view.reason or term not in view.coef:
+            cause = view.reason or f"{term} drops out as collinear."
+            self.result.value = html.fragment(
+                [Paragraph(f"This setting cannot be estimated. {cause}")]
+            )
+        else:
+            plot = html.template("intervals.html").render(_intervals(columns, term))
+            self.result.value = html.fragment([_comparison(columns, term)]) + plot
+        stata = view.stata or "* No xtabond2 command gives this fit."
+        self.code.value = html.template("code.html").render(python=view.python, stata=stata)
+
+    def _save(self, _: object) -> None:
+        try:
+            self.status.value = f"Saved {save_report(self.record, self.file.value)}"
+        except GMMAuditError as error:
+            self.status.value = str(error)
+
+
+def _comparison(columns: list[Rerun], term: str) -> Table:
+    def interval(column: Rerun) -> str:
+        return " to ".join(map(number, column.interval(term)))
+
+    rows = {
+        f"Estimate of {term}": [number(column.coef[term], 4) for column in columns],
+        "Standard error": [number(column.se[term], 4) for column in columns],
+        "95% interval": [interval(column) for column in columns],
+        "Instruments / groups": [f"{c.ninstruments} / {c.ngroups}" for c in columns],
+        "AR(2), p": [pvalue(column.ar2_p) for column in columns],
+        "Hansen, p": [pvalue(column.hansen_p) for column in columns],
+        "Levels instruments, p": [pvalue(column.levels_p) for column in columns],
+    }
+    header = ["", *(column.label for column in columns)]
+    return Table(header, [[name, *cells] for name, cells in rows.items()])
+
+
+def _intervals(columns: list[Rerun], term: str) -> dict[str, Any]:
+    """Positions from 0 to 100, for a picture that is quicker to draw than matplotlib's."""
+    points = [(column.coef[term], *column.interval(term)) for column in columns]
+    known = [value for point in points for value in point if value == value]
+    low, span = min(known), max(known) - min(known) or 1.0
+    placed = [[100 * ((x if x == x else point[0]) - low) / span for x in point] for point in points]
+    zero = -100 * low / span if low <= 0 <= low + span else None
+    return {"rows": list(zip([column.label for column in columns], placed)), "zero": zero}

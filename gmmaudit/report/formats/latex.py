@@ -1,0 +1,129 @@
+"""LaTeX, as a document that pdflatex or lualatex compiles."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from importlib.resources import files
+
+from gmmaudit.audit.record import Signal
+from gmmaudit.report.blocks import (
+    COLOURS,
+    Block,
+    Code,
+    Figure,
+    Heading,
+    Light,
+    Numbered,
+    Paragraph,
+    Table,
+    Verdicts,
+    printable,
+)
+from gmmaudit.report.formats.layout import column_shares
+
+SHAPES = {
+    "green": r"\bullet",
+    "yellow": r"\blacktriangle",
+    "red": r"\blacksquare",
+    "grey": r"\circ",
+}
+SPECIAL = {mark: "\\" + mark for mark in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "`": r"\textasciigrave{}",
+    "[": "{[}",  # after \\ or \item it would start an option
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def render(blocks: Sequence[Block], folder: str) -> str:
+    preamble = files("gmmaudit.report").joinpath("templates", "preamble.tex").read_text("utf-8")
+    body = "\n\n".join(_block(block, folder) for block in blocks)
+    return f"{preamble}\n\\begin{{document}}\n\n{body}\n\n\\end{{document}}\n"
+
+
+def escape(text: str) -> str:
+    escaped = "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # two of these would join into one sign
+
+
+def _prose(text: str) -> str:
+    """With typeset quotes and minus signs."""
+    quoted = re.sub(r"\\textquotedbl\{\}(.*?)\\textquotedbl\{\}", r"``\1''", escape(text))
+    return re.sub(r"(?<![^\s(])-(?=\d)", "$-$", quoted)
+
+
+def _character(character: str) -> str:
+    if character.isascii():
+        return SPECIAL.get(character, character)
+    if "\u03b1" <= character <= "\u03c9" and character not in "\u03bf\u03c2":
+        name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+        return f"\\ensuremath{{\\{name}}}"
+    return f"\\uni{{{character}}}{{{ord(character):04X}}}"
+
+
+def _badge(signal: Signal) -> str:
+    return f"\\light{{{COLOURS[signal][1:].upper()}}}{{{SHAPES[signal]}}}{{{signal.upper()}}}"
+
+
+def _code(text: str) -> str:
+    lines = "\\par\n".join(map(escape, text.split("\n")))
+    return f"\\begin{{code}}\n{lines}\n\\end{{code}}"
+
+
+def _block(block: Block, folder: str) -> str:
+    match block:
+        case Heading(text, 0):
+            return f"{{\\LARGE\\bfseries\\raggedright {_prose(text)}\\par}}"
+        case Heading(text, level):
+            return f"\\{'sub' * (level > 1)}section*{{{_prose(text)}}}"
+        case Paragraph(text, small):
+            return f"{{\\small {_prose(text)}\\par}}" if small else _prose(text)
+        case Code(text):
+            return _code(text)
+        case Figure(name, caption):
+            picture = f"\\includegraphics[width=\\linewidth]{{{folder}/{name}.pdf}}"
+            inner = f"{picture}\n\n\\small {_prose(caption)}"
+            return f"\\begin{{minipage}}{{\\linewidth}}\n{inner}\n\\end{{minipage}}\\medskip"
+        case Verdicts(rows):
+            lines = [
+                f"{_badge(signal)} & \\textbf{{{name}}} & {question} & {_prose(answer)} \\\\"
+                for signal, name, question, answer in rows
+            ]
+            return _tabular("L{.13}L{.12}L{.35}L{.39}", lines)
+        case Light(signal, title, text, details):
+            opening = f"{_badge(signal)}\\enspace\\textbf{{{_prose(title)}.}} {_prose(text)}"
+            return "\n\n".join([opening, *(_block(detail, folder) for detail in details)])
+        case Numbered(items):
+            lines = [
+                f"\\item {_prose(text)}\n{_code(code) if code else ''}" for text, code in items
+            ]
+            return "\n".join(["\\begin{enumerate}", *lines, "\\end{enumerate}"])
+        case _:
+            assert isinstance(block, Table)
+            return _table(block)
+
+
+def _tabular(columns: str, lines: list[str]) -> str:
+    return "\n".join(
+        [f"\\begin{{longtable}}{{{columns}}}\\toprule", *lines, "\\bottomrule\\end{longtable}"]
+    )
+
+
+def _table(table: Table) -> str:
+    shares = column_shares(table)
+    columns = "".join(
+        f"{'L' if at < table.left else 'R'}{{{x:.3f}}}" for at, x in enumerate(shares)
+    )
+    end = r" \\*" if len(table.rows) < 40 else r" \\"  # a short table stays on one page
+    lines = [" & ".join(map(_prose, table.header)) + r" \\\midrule\endhead"]
+    for number, row in enumerate(table.rows):
+        lines.append("\\hline " * (number in table.rules) + " & ".join(map(_prose, row)) + end)
+    parts = [_prose(table.caption) + "\\nopagebreak", _tabular(columns, lines), _prose(table.note)]
+    return "{\\small\n" + "\n".join(parts) + "\\par}"

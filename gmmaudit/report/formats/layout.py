@@ -1,0 +1,17 @@
+"""Column widths for the formats that are laid out on paper."""
+
+from gmmaudit.report.blocks import Table
+
+LINE = 104  # characters of small type in a line, with the space between columns
+
+
+def column_shares(table: Table) -> list[float]:
+    """Each column's share of the line. Words may wrap, and numbers may not."""
+    least, most = [], []
+    for at, (heading, *cells) in enumerate(zip(table.header, *table.rows)):
+        words = [*heading.split(), *(" ".join(cells).split() if at < table.left else cells), ""]
+        least.append(min(max(map(len, words)), 30) + 3)
+        most.append(max(map(len, [heading, *cells])) + 3)
+    stretch = min(max(LINE - sum(least), 0) / max(sum(most) - sum(least), 1), 1)
+    widths = [low + stretch * (high - low) for low, high in zip(least, most)]
+    return [0.995 * width / max(sum(widths), LINE) for width in widths]

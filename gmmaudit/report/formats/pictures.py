@@ -1,0 +1,27 @@
+"""A figure as the bytes of a file, alike on every run and under any matplotlib style."""
+
+import io
+import warnings
+
+from gmmaudit.report.blocks import Figure
+
+WIDTH = 6.4  # inches: the text of an A4 page
+METADATA = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+def render(block: Figure, kind: str) -> bytes:
+    import matplotlib.figure
+    import matplotlib.style
+
+    style = {
+        "font.size": 8.5,
+        "svg.hashsalt": block.name,
+        "svg.fonttype": "none",
+        "pdf.fonttype": 42,
+    }
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|.*not support.*natively|constrained_layout")
+        figure = matplotlib.figure.Figure((WIDTH, block.height), layout="constrained")
+        block.draw(figure)
+        figure.savefig(buffer := io.BytesIO(), format=kind, dpi=180, metadata=METADATA[kind])
+    return buffer.getvalue()

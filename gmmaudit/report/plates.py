@@ -1,0 +1,55 @@
+"""The report's figures, with their captions."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from gmmaudit.audit.record import Record
+from gmmaudit.report.blocks import Figure
+from gmmaudit.report.figures import available, draw, forest_rows
+
+ACROSS = 3  # forest plots side by side
+CAPTIONS = {
+    "subsets": "The estimate against the instrument count. Extreme subsets may lie off the scale.",
+    "hansen": "The Hansen p-value against the instrument count; the line is at 0.05. A p-value "
+    "that climbs towards 1 with the count shows the test losing its power.",
+    "depth": "The estimate and its 95% interval by the number of lags used as instruments.",
+    "bounds": "The dynamic coefficient against the band from fixed effects to pooled OLS.",
+    "jackknife": "The estimate with each group left out. The band is one standard error on either "
+    "side of the baseline.",
+    "scree": "The principal components of the instruments (at most eight analyses). Filled marks "
+    "are the components that together hold 90% of the variance.",
+    "pattern": "The instrument matrix of one unit: a row per equation and period, dark where an "
+    "entry can be other than zero.",
+}
+FOREST = (
+    "Estimates and 95% intervals across the reruns, with the instrument count in parentheses. "
+    "A hollow mark's interval includes zero. Very wide intervals run off the scale."
+)
+
+
+def plates(record: Record, prefix: str) -> Iterator[Figure]:
+    focus = record.model.focus[: 2 * ACROSS]
+    groups = [focus[start : start + ACROSS] for start in range(0, len(focus), ACROSS)]
+    height = 0.8 + 0.19 * len(forest_rows(record))
+    for number, terms in enumerate(groups, 1):
+        caption = f"Figure {number}. {FOREST}"
+        yield Figure(f"{prefix}forest{number}", caption, partial(_forests, record, terms), height)
+    # The other figures show the first coefficient that moves, or else the first.
+    moved = [
+        t for check in record.checks.values() for t in focus if t in check.numbers.get("moves", ())
+    ]
+    term = [*moved, *focus][0]
+    kinds = [kind for kind in CAPTIONS if available(kind, record, term)]
+    for number, kind in enumerate(kinds, len(groups) + 1):
+        caption = f"Figure {number}. {CAPTIONS[kind]}"
+        yield Figure(prefix + kind, caption, partial(_single, kind, record, term), 2.3)
+
+
+def _forests(record: Record, terms: list[str], figure: Any) -> None:
+    for term, ax in zip(terms, figure.subplots(1, len(terms), sharey=True, squeeze=False)[0]):
+        draw("forest", record, term, ax)
+
+
+def _single(kind: str, record: Record, term: str, figure: Any) -> None:
+    draw(kind, record, term, figure.subplots())

@@ -1,0 +1,106 @@
+"""The sentences that sum an audit up. Those of single checks come with their findings."""
+
+from gmmaudit.audit.record import QUESTIONS, Outcome, Record, Signal
+from gmmaudit.audit.wording import joined, number
+from gmmaudit.report.blocks import Verdicts
+from gmmaudit.report.tables import named
+
+ANSWERS = {
+    "validity": {
+        Signal.red: "Yes. A test that has power rejects them.",
+        Signal.yellow: "Some, but it is not conclusive.",
+        Signal.green: "None was found.",
+    },
+    "power": {
+        Signal.red: "Not reliably, so passing them says little.",
+        Signal.yellow: "Perhaps, but they may be weak.",
+        Signal.green: "No sign of weakened tests was found.",
+    },
+    "stability": {Signal.green: "It held under the changes tried."},
+}
+BACKGROUND = (
+    "This method uses the variables' own past values as instruments. With too many of them, "
+    "estimates are biased and the usual tests stop detecting invalid ones."
+)
+
+
+def by_importance(record: Record) -> list[Outcome]:
+    order = list(QUESTIONS)
+    return sorted(
+        record.checks.values(), key=lambda c: (-c.signal.severity, order.index(c.verdict))
+    )
+
+
+def problems(record: Record) -> list[Outcome]:
+    return [check for check in by_importance(record) if check.signal in (Signal.red, Signal.yellow)]
+
+
+def only_loses_precision(check: Outcome) -> bool:
+    return check.sentence.startswith("The estimate holds but loses precision")
+
+
+def verdicts(record: Record) -> Verdicts:
+    rows = []
+    for name, signal in record.verdicts.items():
+        answer = "Not tested." if signal == Signal.grey else ANSWERS[name].get(signal)
+        rows.append((signal, name.capitalize(), QUESTIONS[name], answer or _instability(record)))
+    return Verdicts(rows)
+
+
+def _instability(record: Record) -> str:
+    found = [check for check in problems(record) if check.verdict == "stability"]
+    if any(check.sentence.startswith("The estimate moves") for check in found):
+        return "Not fully: the estimate moves."
+    if found[0].signal != Signal.red and any(map(only_loses_precision, found)):
+        return "The estimate holds but loses precision."
+    return f"There is a doubt: see {joined(f'{check.title!r}' for check in found)}.".replace(
+        "'", '"'
+    )
+
+
+def sample(record: Record) -> str:
+    baseline, model = record.baseline, record.model
+    return (
+        f"{named(model.dependent, model.labels)}, by {model.estimator}: {baseline.nobs:,} "
+        f"observations, {baseline.ngroups:,} groups, {baseline.ninstruments:,} instruments."
+    )
+
+
+def verdict_paragraphs(record: Record) -> list[str]:
+    model, baseline, found = record.model, record.baseline, problems(record)
+    coef, se = baseline.coef, baseline.se
+    estimates = (
+        f"{named(term, model.labels)} at {number(coef[term])} ({number(se[term])})"
+        for term in model.focus
+    )
+    opening = (
+        f"The regression puts the coefficient of {joined(estimates)}, with the standard "
+        f"error{'s' * (len(model.focus) > 1)} in parentheses. {BACKGROUND}"
+    )
+    if not found:
+        if record.signal == Signal.grey:
+            return [opening, "None of the chosen checks could be run."]
+        return [opening, "The audit found no problem. That is not proof that the model is right."]
+    lights = record.verdicts
+    if lights["validity"] == Signal.red:
+        upshot = "Here there is evidence against the instruments, so the estimate may be biased."
+    elif lights["power"] == Signal.red:
+        upshot = (
+            "Here the reported tests cannot vouch for the result, which does not make it wrong."
+        )
+    elif lights["stability"] == Signal.red:
+        upshot = "Here the result depends on choices that should matter little."
+    else:
+        upshot = "Here nothing is decisive, but there are doubts to settle."
+    return [opening, f"{upshot} {found[0].sentence} Section 5 says what to ask of the authors."]
+
+
+def requests(record: Record) -> list[tuple[str, str | None]]:
+    """One for each problem. Reruns that only lose precision make the same point, so one speaks."""
+    vague = [check for check in problems(record) if only_loses_precision(check)]
+    items = []
+    for check in problems(record):
+        if check.remedy and not any(check is other for other in vague[1:]):
+            text = f"{check.sentence} Please {check.remedy[0].lower()}{check.remedy[1:]}"
+            items.append((text, check.stata or check.python))
+    return items

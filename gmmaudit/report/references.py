@@ -1,0 +1,35 @@
+"""The works that checks and thresholds cite."""
+
+from collections.abc import Iterable
+
+WORKS = {
+    "Arellano and Bond (1991)": "Some tests of specification for panel data: Monte Carlo evidence "
+    "and an application to employment equations. Review of Economic Studies 58, 277-297.",
+    "Blundell and Bond (1998)": "Initial conditions and moment restrictions in dynamic panel data "
+    "models. Journal of Econometrics 87, 115-143.",
+    "Bond (2002)": "Dynamic panel data models: a guide to micro data methods and practice. "
+    "Working Paper 09/02, Institute for Fiscal Studies.",
+    "Bontempi and Mammi (2015)": "Implementing a strategy to reduce the instrument count in panel "
+    "GMM. Stata Journal 15, 1075-1097.",
+    "Bowsher (2002)": "On testing overidentifying restrictions in dynamic panel data models. "
+    "Economics Letters 77, 211-220.",
+    "Han and Kim (2014)": "The role of constant instruments in dynamic panel estimation. "
+    "Economics Letters 124, 500-503.",
+    "Hansen (1982)": "Large sample properties of generalized method of moments estimators. "
+    "Econometrica 50, 1029-1054.",
+    "Levendis (2025)": "Default and collapsed instruments in dynamic panel GMM: a Monte Carlo "
+    "comparison. Economics Bulletin 45(4).",
+    "Nickell (1981)": "Biases in dynamic models with fixed effects. Econometrica 49, 1417-1426.",
+    "PanelBox": "The documentation of this Python package, on GMM instruments and overfitting.",
+    "Roodman (2009)": "A note on the theme of too many instruments. Oxford Bulletin of Economics "
+    "and Statistics 71, 135-158.",
+    "Windmeijer (2005)": "A finite sample correction for the variance of linear efficient two-step "
+    "GMM estimators. Journal of Econometrics 126, 25-51.",
+    "Windmeijer (2021)": "Testing underidentification in linear models, with applications to "
+    "dynamic panel and asset pricing models. Journal of Econometrics, 105104.",
+}
+
+
+def references(sources: Iterable[str]) -> list[str]:
+    cited = " ".join(sources)
+    return [f"{work}. {details}" for work, details in WORKS.items() if work in cited]

@@ -1,0 +1,146 @@
+"""Tables: regressions side by side, and a check's evidence."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gmmaudit.audit.record import Record, Rerun
+from gmmaudit.audit.wording import number, pvalue
+from gmmaudit.report.blocks import Table
+
+MAIN = (
+    "1 lag",
+    "Collapsed",
+    "Collapsed, 1 lag",
+    "Uncollapsed",
+    "PCA, 90% of variance",
+    "Difference GMM",
+)
+HEADINGS = {
+    "p": "p",
+    "df": "df",
+    "adjusted_p": "Adjusted p",
+    "diff_r2": "Transformed: partial R2",
+    "diff_f": "Transformed: F",
+    "level_r2": "Levels: partial R2",
+    "level_f": "Levels: F",
+    "coef": "Estimate",
+    "move": "Move, in standard errors",
+}
+
+
+def term_label(name: str, labels: Mapping[str, str]) -> str:
+    """The coefficient's own label, or its variable's with the lag in words."""
+    if name in labels:
+        return labels[name]
+    match = re.fullmatch(r"([LFD])(\d*)\.(.+)", name)
+    if not match or match[3] not in labels:
+        return name
+    word = {"L": "lag", "F": "lead", "D": "difference"}[match[1]]
+    return f"{labels[match[3]]}, {word} {match[2] or 1}"
+
+
+def named(name: str, labels: Mapping[str, str]) -> str:
+    """The label with the name that the prose and the commands use."""
+    label = term_label(name, labels)
+    return name if label == name else f"{label} ({name})"
+
+
+def main_reruns(record: Record) -> list[Rerun]:
+    """The baseline, the reruns of Roodman's tables, and the user's own."""
+    found = {rerun.label: rerun for rerun in record.reruns if rerun.check != "own_reruns"}
+    own = [rerun for rerun in record.reruns if rerun.check == "own_reruns"]
+    return [record.baseline, *(found[label] for label in MAIN if label in found), *own]
+
+
+def rerun_table(record: Record, caption: str = "") -> Table:
+    model = record.model
+    return regression_table(main_reruns(record), model.shown, model.labels, model.dynamic, caption)
+
+
+def regression_table(
+    columns: Sequence[Rerun],
+    terms: Sequence[str],
+    labels: Mapping[str, str],
+    dynamic: str | None,
+    caption: str = "",
+) -> Table:
+    """The layout of Roodman (2009), Tables 2 and 3."""
+    rows = []
+    for term in terms:
+        rows.append([named(term, labels), *(_estimate(column, term) for column in columns)])
+        rows.append(["", *(f"({number(c.se[term])})" if term in c.se else "" for c in columns)])
+    for heading, name in (
+        ("Observations", "nobs"),
+        ("Groups", "ngroups"),
+        ("Instruments", "ninstruments"),
+    ):
+        counts = [getattr(column, name) for column in columns]
+        rows.append([heading, *("" if count is None else f"{count:,}" for count in counts)])
+    tests = {
+        "AR(2), p": "ar2_p",
+        "Hansen, p": "hansen_p",
+        "Difference-in-Hansen, p: all levels instruments": "levels_p",
+        f"Difference-in-Hansen, p: those from {dynamic}": "dynamic_levels_p",
+    }
+    for heading, name in tests.items():
+        values = [getattr(column, name) for column in columns]
+        if "levels" not in name or any(value is not None for value in values):
+            rows.append([heading, *map(pvalue, values)])
+    note = "Standard errors in parentheses. Significant at *10%, **5%, ***1%."
+    if any(name not in (*terms, "_cons") for column in columns for name in column.coef):
+        note += " Dummies and any constant are not shown."
+    elif any("_cons" in column.coef for column in columns) and "_cons" not in terms:
+        note += " The constant is not shown."
+    if any("n/a" in row for row in rows):
+        note += " A test is n/a where there is nothing to test, or too little data for it."
+    note += "".join(f" {c.label} could not be estimated: {c.reason}" for c in columns if c.reason)
+    header = ["", *(column.label for column in columns)]
+    return Table(header, rows, caption, note, rules=[2 * len(terms)])
+
+
+def _estimate(column: Rerun, term: str) -> str:
+    if term not in column.coef:
+        return ""
+    value = column.pvalue[term]
+    stars = 0 if value is None else sum(value < level for level in (0.1, 0.05, 0.01))
+    return number(column.coef[term]) + "*" * stars
+
+
+def evidence_table(rows: Sequence[Mapping[str, Any]]) -> Table:
+    """Any list of records, with the columns of words first."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    words = [key for key in keys if any(isinstance(row.get(key), str | bool) for row in rows)]
+    keys = words + [key for key in keys if key not in words]
+    header = [HEADINGS.get(key, key.replace("_", " ").capitalize()) for key in keys]
+    return Table(
+        header, [[cell(key, row.get(key)) for key in keys] for row in rows], left=len(words)
+    )
+
+
+def cell(key: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    return pvalue(value) if key == "p" or key.endswith("_p") else number(value)
+
+
+def rerun_rows(record: Record, reruns: Sequence[Rerun]) -> Table:
+    """A row per rerun, with the first focus coefficients."""
+    terms = record.model.focus[:4]
+    rows = [
+        [
+            rerun.label + " (not estimated)" * bool(rerun.reason),
+            cell("", rerun.ninstruments),
+            *(
+                f"{number(rerun.coef[t])} ({number(rerun.se[t])})" if t in rerun.coef else ""
+                for t in terms
+            ),
+            cell("p", rerun.hansen_p),
+        ]
+        for rerun in (record.baseline, *reruns)
+    ]
+    return Table(["Rerun", "Instruments", *terms, "Hansen p"], rows)
