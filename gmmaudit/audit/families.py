@@ -72,9 +72,9 @@ def setting(member: Member) -> str:
     count, label = member.rerun.ninstruments, member.rerun.label
     if label == "Baseline":
         return f"with the baseline's {count} instruments"
-    return (
-        f"with {count} collapsed instruments{label.removeprefix('Collapsed').replace(',', ' of')}"
-    )
+    if label == "Collapsed":
+        return f"with {count} collapsed instruments"
+    return f'with the {count} instruments of the rerun "{label}"'
 
 
 def comfort(pvalue: float, limits: Thresholds) -> str:

@@ -61,6 +61,11 @@ class Rerun:
     python: str | None = None
     reason: str | None = None
 
+    def same_fit(self, other: "Rerun") -> bool:
+        return self.ninstruments == other.ninstruments and all(
+            math.isclose(value, other.coef.get(term, math.nan)) for term, value in self.coef.items()
+        )
+
     def interval(self, term: str) -> tuple[float, float]:
         margin = (self.se[term] or math.nan) * (self.critical or math.nan)
         return self.coef[term] - margin, self.coef[term] + margin

@@ -19,6 +19,8 @@ from gmmaudit.estimation.instruments import DIFF
 from gmmaudit.model.changes import change
 from gmmaudit.model.specification import Specification
 
+PCA_LABEL = "PCA, 90% of variance"
+
 
 class Study:
     def __init__(

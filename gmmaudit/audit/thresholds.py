@@ -28,14 +28,14 @@ class Thresholds:
     count_severe: float = _ratio(2.0, "Instruments per group: called severe above", "PanelBox")
     near_one: float = _threshold(0.99, "A Hansen p-value above is too good", "Roodman (2009)")
     weak_red: float = _threshold(0.5, "Adjusted underidentification p: red above", CALIBRATED)
-    # These three add up to 0.04, which bounds the chance of a false red on validity.
-    overidentification: float = _threshold(0.02, "Adjusted Hansen p: red below", CALIBRATED)
+    # These three add up to 0.045, which bounds the chance of a false red on validity.
+    overidentification: float = _threshold(0.025, "Adjusted Hansen p: red below", CALIBRATED)
     level_instruments: float = _threshold(
         0.015, "Adjusted difference-in-Hansen p: red below", CALIBRATED
     )
     serial_correlation: float = _threshold(0.005, "Arellano-Bond p: red below", CALIBRATED)
     lean_share: float = _threshold(
-        0.7, "Share of a check's level given to its smallest instrument set", CALIBRATED, 0.99
+        0.6, "Share of a check's level given to its smallest instrument set", CALIBRATED, 0.99
     )
     doubt: float = _threshold(0.1, "Adjusted p of a validity test: yellow below", CALIBRATED)
     no_comfort: float = _threshold(0.25, "A p-value below is called no comfort", "Roodman (2009)")

@@ -25,7 +25,7 @@ def p_is(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+    return f"{100 * share:.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
 def counted(count: int, noun: str) -> str:

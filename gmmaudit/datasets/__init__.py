@@ -42,7 +42,7 @@ def load(name: str) -> pd.DataFrame:
     require_choice("The dataset", name, (*_SHIPPED, *_DOWNLOADS))
     if name in _SHIPPED:
         with files(__package__).joinpath(f"{name}.csv").open("rb") as file:
-            data = pd.read_csv(file, float_precision="round_trip")
+            data = pd.read_csv(file)
         return _with_logs(data) if name == "abdata" else data
     data = read_panel(_fetch(*_DOWNLOADS[name]))
     data["period"] = data["period"].astype(str)

@@ -12,6 +12,7 @@ from gmmaudit._types import Array, Index
 from gmmaudit.estimation.clusters import Clustering
 
 BLOCK = 60_000  # values handled at once: they stay in cache, and memory stays linear in N
+ONE_PRODUCT = 20_000_000  # up to this many multiplications, one product of all strips is fastest
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class InstrumentMatrix:
 
     def cross(self, h: Array) -> Array:
         """The sum over units of Z_i' H Z_i."""
-        if len(self.values) * self.values.size < 20_000_000:
+        if len(self.values) * self.values.size < ONE_PRODUCT:
             strips = (self.values @ self.values.T) * h[self.row][:, self.row]
             total = self._adder @ (self._adder @ strips).T
         else:  # H is mostly zeros, so take only the pairs of rows that it joins

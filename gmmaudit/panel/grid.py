@@ -148,8 +148,8 @@ class Panel:
         if column.dtype.kind in "fiub":
             native = isinstance(column.dtype, np.dtype)
             return column.to_numpy(float) if native else column.to_numpy(float, na_value=np.nan)
-        if isinstance(column.dtype, pd.PeriodDtype) and column.dt.freq.name[0] in STATA_ORIGIN:
-            ordinals = column.array.asi8 + STATA_ORIGIN[column.dt.freq.name[0]]
+        if isinstance(column.dtype, pd.PeriodDtype) and column.dt.freq.rule_code[0] in STATA_ORIGIN:
+            ordinals = column.array.asi8 + STATA_ORIGIN[column.dt.freq.rule_code[0]]
             return np.where(column.isna(), np.nan, ordinals)
         codes, distinct = pd.factorize(column.astype(object))
         numbers = np.full(len(distinct) + 1, np.nan)

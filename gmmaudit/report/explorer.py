@@ -11,7 +11,7 @@ from gmmaudit.audit.wording import number, pvalue
 from gmmaudit.errors import GMMAuditError
 from gmmaudit.estimation.engine import one_thread
 from gmmaudit.model.specification import PCA
-from gmmaudit.report.blocks import Paragraph, Table
+from gmmaudit.report.blocks import Heading, Paragraph, Table
 from gmmaudit.report.content import audit_summary, save_report
 from gmmaudit.report.formats import html
 from gmmaudit.report.tables import named
@@ -19,6 +19,7 @@ from gmmaudit.report.tables import named
 SHARES = {"off": None} | {
     f"{share}%": PCA(share=share / 100) for share in (50, 60, 70, 80, 90, 95, 99)
 }
+YES_NO, ESTIMATORS = {"No": False, "Yes": True}, {"System": True, "Difference": False}
 
 
 class Explorer:
@@ -29,33 +30,17 @@ class Explorer:
         model, spec, deepest = record.model, study.spec, max(study.depth, 1)
         terms = [(named(term, model.labels), term) for term in model.shown]
         self.focus = widgets.Dropdown(description="Focus", options=terms, value=model.focus[0])
-        shares = (
-            {"baseline": spec.pca} if spec.pca and spec.pca not in SHARES.values() else {}
-        ) | SHARES
         collapsed = {style.collapse for style in spec.gmm}
-        collapse = {"No": False, "Yes": True} | ({"As given": None} if len(collapsed) != 1 else {})
-        buttons = {"style": {"button_width": "6.4em", "description_width": "80px"}}
-        self.controls = {
-            "depth": widgets.IntSlider(deepest, 1, deepest, description="Lag depth"),
-            "pca": widgets.SelectionSlider(
-                options=shares.items(), value=spec.pca, description="PCA share"
-            ),
-            "collapse": widgets.ToggleButtons(
-                options=collapse.items(),
-                value=collapsed.pop() if len(collapsed) == 1 else None,
-                description="Collapse",
-                **buttons,
-            ),
-            "system": widgets.ToggleButtons(
-                options=[("System", True), ("Difference", False)],
-                value="system" in estimator_name(spec),
-                description="Estimator",
-                **buttons,
-            ),
-            "steps": widgets.ToggleButtons(
-                options=[("One", 1), ("Two", 2)], value=spec.steps, description="Steps", **buttons
-            ),
+        # For each option: its title, what each label means, and the baseline's value.
+        choices: dict[str, tuple[str, dict[str, Any], Any]] = {
+            "pca": ("PCA share", SHARES, spec.pca),
+            "collapse": ("Collapse", YES_NO, collapsed.pop() if len(collapsed) == 1 else None),
+            "system": ("Estimator", ESTIMATORS, "system" in estimator_name(spec)),
+            "steps": ("Steps", {"One": 1, "Two": 2}, spec.steps),
         }
+        self._meanings = {name: meanings for name, (_, meanings, _) in choices.items()}
+        self.controls = {"depth": widgets.IntSlider(deepest, 1, deepest, description="Lag depth")}
+        self.controls |= {name: _chooser(*choice) for name, choice in choices.items()}
         self._start = {name: control.value for name, control in self.controls.items()}
         self.result, self.code, self.status = widgets.HTML(), widgets.HTML(), widgets.Label()
         self.file = widgets.Text("report.html", description="Report")
@@ -72,12 +57,15 @@ class Explorer:
                 widgets.HBox([settings, self.result], layout={"flex_flow": "row wrap"}),
                 self.code,
                 widgets.HBox([self.file, save, self.status]),
-                widgets.HTML(html.fragment(audit_summary(record))),
+                widgets.HTML(
+                    html.fragment([Heading("The audit of the baseline"), *audit_summary(record)])
+                ),
             ]
         )
 
     def _refresh(self, _: object = None) -> None:
-        changes = {n: c.value for n, c in self.controls.items() if c.value != self._start[n]}
+        moved = {n: c.value for n, c in self.controls.items() if c.value != self._start[n]}
+        changes = {n: self._meanings.get(n, {}).get(value, value) for n, value in moved.items()}
         with one_thread():
             view = self.study.preview("This view", changes)
         term, columns = self.focus.value, [self.record.baseline, view]
@@ -97,6 +85,15 @@ class Explorer:
             self.status.value = f"Saved {save_report(self.record, self.file.value)}"
         except GMMAuditError as error:
             self.status.value = str(error)
+
+
+def _chooser(title: str, meanings: dict[str, Any], baseline: Any) -> Any:
+    start = next((label for label, value in meanings.items() if value == baseline), "As given")
+    options = list(meanings) if start in meanings else [start, *meanings]
+    if len(meanings) > 2:
+        return widgets.SelectionSlider(options=options, value=start, description=title)
+    style = {"button_width": "8em", "description_width": "80px"}
+    return widgets.ToggleButtons(options=options, value=start, description=title, style=style)
 
 
 def _comparison(columns: list[Rerun], term: str) -> Table:

@@ -92,6 +92,7 @@ def _intervals(ax: Any, reruns: Sequence[Rerun], term: str) -> None:
     labels = [f"{_text(rerun.label)} ({rerun.ninstruments})" for rerun in reruns]
     ax.set_yticks(range(len(reruns)), labels)
     ax.set_ylim(len(reruns) - 0.4, -0.6)
+    ax.locator_params("x", nbins=5)
     ends = [end for rerun in _having(reruns, term) for end in rerun.interval(term)]
     ax.set_xlim(_frame(ends, [rerun.coef[term] for rerun in _having(reruns, term)]))
 

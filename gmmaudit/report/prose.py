@@ -19,8 +19,8 @@ ANSWERS = {
     "stability": {Signal.green: "It held under the changes tried."},
 }
 BACKGROUND = (
-    "This method uses the variables' own past values as instruments. With too many of them, "
-    "estimates are biased and the usual tests stop detecting invalid ones."
+    "GMM uses the variables' own past values as instruments. With too many of them, "
+    "estimates can be biased and the usual tests stop detecting invalid ones."
 )
 
 
@@ -68,15 +68,15 @@ def sample(record: Record) -> str:
 
 def verdict_paragraphs(record: Record) -> list[str]:
     model, baseline, found = record.model, record.baseline, problems(record)
-    coef, se = baseline.coef, baseline.se
-    estimates = (
-        f"{named(term, model.labels)} at {number(coef[term])} ({number(se[term])})"
-        for term in model.focus
+    estimates = [
+        f"{named(term, model.labels)} at {number(baseline.coef[term])} "
+        f"({'' if at else 'standard error '}{number(baseline.se[term])})"
+        for at, term in enumerate(model.focus)
+    ]
+    estimates[3:] = (
+        [f"{len(estimates) - 3} more in Table 1"] if len(estimates) > 4 else estimates[3:]
     )
-    opening = (
-        f"The regression puts the coefficient of {joined(estimates)}, with the standard "
-        f"error{'s' * (len(model.focus) > 1)} in parentheses. {BACKGROUND}"
-    )
+    opening = f"The regression puts the coefficient of {joined(estimates)}. {BACKGROUND}"
     if not found:
         if record.signal == Signal.grey:
             return [opening, "None of the chosen checks could be run."]
@@ -92,15 +92,21 @@ def verdict_paragraphs(record: Record) -> list[str]:
         upshot = "Here the result depends on choices that should matter little."
     else:
         upshot = "Here nothing is decisive, but there are doubts to settle."
-    return [opening, f"{upshot} {found[0].sentence} Section 5 says what to ask of the authors."]
+    ask = f" First, ask the authors to {_imperative(found[0])}" if found[0].remedy else ""
+    return [opening, f"{upshot} {found[0].sentence}{ask}"]
+
+
+def _imperative(check: Outcome) -> str:
+    return check.remedy[:1].lower() + check.remedy[1:]
 
 
 def requests(record: Record) -> list[tuple[str, str | None]]:
     """One for each problem. Reruns that only lose precision make the same point, so one speaks."""
     vague = [check for check in problems(record) if only_loses_precision(check)]
+    vague.sort(key=lambda check: check.stata is None)
     items = []
     for check in problems(record):
         if check.remedy and not any(check is other for other in vague[1:]):
-            text = f"{check.sentence} Please {check.remedy[0].lower()}{check.remedy[1:]}"
+            text = f"{check.sentence} Please {_imperative(check)}"
             items.append((text, check.stata or check.python))
     return items

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gmmaudit.audit.record import Record, Rerun
+from gmmaudit.audit.study import PCA_LABEL
 from gmmaudit.audit.wording import number, pvalue
 from gmmaudit.report.blocks import Table
 
@@ -13,7 +14,7 @@ MAIN = (
     "Collapsed",
     "Collapsed, 1 lag",
     "Uncollapsed",
-    "PCA, 90% of variance",
+    PCA_LABEL,
     "Difference GMM",
 )
 HEADINGS = {
@@ -25,6 +26,11 @@ HEADINGS = {
     "level_r2": "Levels: partial R2",
     "level_f": "Levels: F",
     "coef": "Estimate",
+    "share_moved": "Share of subsets where it moves",
+    "share_lost": "Share where it loses significance",
+    "diff": "Transformed equation",
+    "level": "Levels equation",
+    "both": "Shared",
     "move": "Move, in standard errors",
 }
 
@@ -68,8 +74,10 @@ def regression_table(
     """The layout of Roodman (2009), Tables 2 and 3."""
     rows = []
     for term in terms:
-        rows.append([named(term, labels), *(_estimate(column, term) for column in columns)])
-        rows.append(["", *(f"({number(c.se[term])})" if term in c.se else "" for c in columns)])
+        label = term_label(term, labels)
+        errors = (f"({number(c.se[term])})" if term in c.se else "" for c in columns)
+        rows.append([label, *(_estimate(column, term) for column in columns)])
+        rows.append(["" if label == term else f"({term})", *errors])
     for heading, name in (
         ("Observations", "nobs"),
         ("Groups", "ngroups"),

@@ -54,8 +54,8 @@ def run(study: Study) -> Finding:
     }
     shown = study.preview("Collapsed", {"collapse": True, **study.robust})
     remedy = (
-        "Do not cite this Hansen p-value as evidence of validity; report the test on a reduced "
-        "instrument set, where it can reject."
+        "Report the Hansen test on a reduced instrument set, where it can reject, and do not cite "
+        "this p-value as evidence of validity."
     )
     return Finding(signal, sentence + ".", remedy, numbers, shown.stata, shown.python)
 

@@ -1,5 +1,9 @@
+from collections import Counter, defaultdict
+from typing import Any
+
 from gmmaudit.audit.record import Finding, Signal
 from gmmaudit.audit.study import Definition, Study, depth_label
+from gmmaudit.estimation.gmm import Estimate
 
 
 def run(study: Study) -> Finding:
@@ -36,13 +40,22 @@ def run(study: Study) -> Finding:
         "groups": groups,
         "ratio": ratio,
         "reductions": {rerun.label: rerun.ninstruments for rerun in reductions},
-        "table": estimate.products.columns.blocks(),
+        "table": _by_block(estimate),
     }
     remedy = (
         "Report the instrument count with every regression, and show the main result with far "
         "fewer instruments than groups."
     )
     return Finding(signal, sentence + ".", remedy, numbers, shown.stata, shown.python)
+
+
+def _by_block(estimate: Estimate) -> list[dict[str, Any]]:
+    """The columns of each variable in each equation; those of IV style count as one block."""
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for block in estimate.products.columns.blocks():
+        name = block["variable"] if block["style"] in ("gmm", "pca") else "IV-style and constant"
+        counts[name][block["equation"]] += block["columns"]
+    return [{"columns_from": name, **columns} for name, columns in counts.items()]
 
 
 CHECK = Definition(

@@ -15,7 +15,7 @@ from gmmaudit.model.conditions import Call
 from gmmaudit.model.terms import Factor
 from gmmaudit.panel.periods import label
 
-MOST_WORK = 2e11  # operations, about five seconds; beyond it the groups are left out in blocks
+MOST_WORK = 1e11  # operations, about three seconds; beyond it the groups are left out in blocks
 BLOCKS, SUSPECTS = 20, 5
 
 
@@ -24,7 +24,7 @@ def _parts(study: Study) -> dict[str, Index]:
     estimate, design = study.estimate, study.design
     units = np.flatnonzero(design.used.any(axis=0))
     count = len(estimate.products.zhz)
-    work = 2e7 + count**3 + len(units) * count**2 + 100 * estimate.products.matrix.values.size
+    work = 3e7 + count**3 + len(units) * count**2 + 100 * estimate.products.matrix.values.size
     blocks = {}
     if len(units) * work > MOST_WORK and len(units) > 2 * BLOCKS:
         drawn = np.array_split(study.generator().permutation(units), BLOCKS)

@@ -1,15 +1,20 @@
+from typing import Any
+
 from gmmaudit.audit.families import Member, adjust, comfort, evidence, light, setting
 from gmmaudit.audit.record import Finding, Signal, cannot_run
-from gmmaudit.audit.study import Definition, Study
+from gmmaudit.audit.study import PCA_LABEL, Definition, Study, depth_label
 from gmmaudit.audit.wording import counted
 from gmmaudit.estimation.inference import hansen, smallest_pvalue
+from gmmaudit.model.specification import PCA
 
 
 def run(study: Study) -> Finding:
-    limits, members = study.thresholds, []
-    for label, changes in study.ladder(_leanest_depth(study)).items():
+    limits, members = study.thresholds, list[Member]()
+    others: dict[str, dict[str, Any]] = {depth_label(1): {"depth": 1}} if study.depth > 1 else {}
+    others |= study.distinct({PCA_LABEL: {"pca": PCA()}} if study.depth else {})
+    for label, changes in (study.ladder(_leanest_depth(study)) | others).items():
         rerun = study.preview(label, changes | study.robust)
-        if not rerun.reason:
+        if not rerun.reason and not any(rerun.same_fit(member.rerun) for member in members):
             estimate = study.fit(**changes)
             # A test that cannot reject must not use up the level.
             floor = smallest_pvalue(estimate, estimate.overidentification)
@@ -61,7 +66,8 @@ CHECK = Definition(
     "validity",
     "Hansen tests",
     "The null is that all instruments are uncorrelated with the errors. It is tested on the "
-    "baseline, the collapsed set and the smallest collapsed set, wherever the test can reject.",
+    "baseline and on reduced sets (one lag, collapsed, both, and principal components), wherever "
+    "the test can reject.",
     "Hansen (1982); Roodman (2009)",
     run,
 )

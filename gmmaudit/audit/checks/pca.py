@@ -2,14 +2,14 @@ from dataclasses import replace
 
 from gmmaudit.audit.moves import judge
 from gmmaudit.audit.record import Finding, cannot_run
-from gmmaudit.audit.study import Definition, Study
+from gmmaudit.audit.study import PCA_LABEL, Definition, Study
 from gmmaudit.model.specification import PCA
 
 
 def run(study: Study) -> Finding:
     if not study.depth:
         return cannot_run("the model has no GMM-style instruments")
-    rules = {"PCA, 90% of variance": PCA(), "PCA, above average": PCA("average")}
+    rules = {PCA_LABEL: PCA(), "PCA, above average": PCA("average")}
     if len(study.engine.products(study.spec).columns.by_variable()) > 1:
         rules |= {f"{label}, joint": replace(rule, joint=True) for label, rule in rules.items()}
     variants = study.distinct({label: {"pca": rule} for label, rule in rules.items()})

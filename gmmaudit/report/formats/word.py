@@ -1,6 +1,7 @@
 """A Word document."""
 
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,6 +51,8 @@ def _new_document() -> Any:
         font.size, font.color.rgb = Pt(size), RGBColor(0, 0, 0)
         styles[name].paragraph_format.space_after = Pt(1 if name == "Cell" else 6)
         styles[name].paragraph_format.line_spacing = 1
+    styles["Cell"].paragraph_format.left_indent = Pt(-3)  # takes back Word's wide cell margins
+    styles["Cell"].paragraph_format.right_indent = Pt(-3)
     styles["Code"].paragraph_format.left_indent = Inches(0.25)
     return document
 
@@ -115,6 +118,8 @@ def _table(document: Any, block: Table) -> None:
                 "Cell",
                 len(block.rows) < 40,
             )
+            if at >= block.left:  # a hyphen would let the line break
+                text = re.sub(r"^-(?=\d)", "\u2212", text)
             paragraph.add_run(printable(text)).bold = not number
             if at >= block.left:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT

@@ -1,0 +1,173 @@
+"""Reports in every format, and figures."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import docx
+import matplotlib
+import pytest
+from helpers import ABDATA, EMPLOYMENT, ROOT, fit, refused
+from matplotlib.figure import Figure
+
+import gmmaudit as ga
+
+ODD = r"<script>x</script> $a_{1}$ 50% & #|*b* \input{z} [é] ~^ `c` -- 中α"
+SECTIONS = ["Verdict", "Findings", "Reruns", "Figures", "Requests to the authors", "Method"]
+KINDS = ["forest", "subsets", "hansen", "depth", "bounds", "scree", "jackknife", "pattern"]
+
+
+@pytest.fixture(scope="module")
+def audit():
+    return ga.Auditor(fit(EMPLOYMENT), focus="L.n", subsets=20).run()
+
+
+@pytest.fixture(scope="module")
+def odd():
+    """An audit with awkward characters in a variable's name and in every id."""
+    name = ODD.replace("`", "'")
+    data = ABDATA.rename(columns={"w": name}).assign(id=ABDATA.id.map(lambda n: f"{ODD}\x07\n{n}"))
+    model = ga.DynamicPanel(f"n ~ lag(n) + `{name}`", data, "id", "year", endogenous=name)
+    return ga.Auditor(model.fit(), focus=name, subsets=10).run()
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.text, self.tags, self.links = "", set(), []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def assert_whole(text):
+    text = " ".join(text.split())
+    places = [text.index(f"{n}. {section}") for n, section in enumerate(SECTIONS, 1)]
+    assert places == sorted(places) and "sha256:" in text
+
+
+def test_html_is_self_contained_and_names_stay_text(odd, tmp_path):
+    page = Page(odd.save(tmp_path / "a.html", title=ODD).read_text("utf-8"))
+    assert_whole(page.text)
+    assert page.text.count(ODD) >= 3 and "script" not in page.tags
+    assert len(page.links) == 8 and all(link.startswith("data:") for link in page.links)
+    for shown in odd, odd.checks["jackknife"], odd.table():
+        assert "script" not in Page(shown._repr_html_()).tags
+
+
+def test_markdown(odd, tmp_path):
+    import mistune
+
+    text = odd.save(tmp_path / "my report.md", title=ODD).read_text("utf-8")
+    page = Page(mistune.create_markdown(escape=False, plugins=["table", "math"])(text))
+    assert_whole(page.text)
+    assert page.text.startswith(ODD) and not {"script", "em", "a"} & page.tags
+    assert len(page.links) == 8 and all((tmp_path / link).exists() for link in page.links)
+
+
+def test_word(odd, tmp_path):
+    document = docx.Document(odd.save(tmp_path / "a.docx", title=ODD, labels={"n": "Jobs"}))
+    assert_whole(" ".join(document.element.xpath("//w:t/text()")))
+    assert document.paragraphs[0].text == ODD and len(document.inline_shapes) == 8
+    assert "Jobs, lag 1" in [row.cells[0].text for table in document.tables for row in table.rows]
+
+
+def test_latex_compiles(odd, tmp_path):
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("pdflatex and pdftotext are not installed")
+    odd.save(tmp_path / "a.tex", title=ODD)
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-2000:]
+    text = subprocess.check_output(["pdftotext", "a.pdf", "-"], cwd=tmp_path).decode()
+    assert_whole(text)
+    assert "".join(ODD.replace("中", "[U+4E2D]").split()) in "".join(text.split())
+
+
+def test_a_saved_audit_renders_again_without_the_data(audit, tmp_path):
+    text = audit.save(tmp_path / "a.json").read_text()
+    assert json.loads(text, parse_constant=pytest.fail)["format_version"] == 1
+    loaded = ga.load_audit(tmp_path / "a.json")
+    assert loaded.to_dict() == audit.to_dict() and loaded.variants.equals(audit.variants)
+    assert (
+        loaded.save(tmp_path / "b.html").read_bytes()
+        == audit.save(tmp_path / "a.html").read_bytes()
+    )
+    with refused("no data to refit"):
+        loaded.explore()
+
+
+def test_an_audit_stored_in_format_1_still_opens(tmp_path):
+    file = ROOT / "tests" / "stored" / "audit-format-1.json"
+    loaded = ga.load_audit(file)
+    assert loaded.to_dict() == json.loads(file.read_text())
+    assert_whole(Page(loaded.save(tmp_path / "a.html").read_text("utf-8")).text)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("<html>", "is not JSON"),
+        ("[]", "no saved audit"),
+        ('{"format_version": 99}', "Upgrade gmmaudit"),
+        ('{"format_version": 1}', "damaged"),
+    ],
+)
+def test_other_files_are_not_loaded(tmp_path, content, message):
+    (tmp_path / "a.json").write_text(content)
+    with refused(message):
+        ga.load_audit(tmp_path / "a.json")
+
+
+def test_a_failed_save_loses_nothing(audit, tmp_path, monkeypatch):
+    def full_disk(*arguments):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.txt").write_text("old")
+    with refused("Cannot tell a format", ".html"):
+        audit.save(tmp_path / "a.pdf")
+    with refused("There is no folder"):
+        audit.save(tmp_path / "absent" / "a.html")
+    monkeypatch.setattr(os, "replace", full_disk)
+    with refused("No space left"):
+        audit.save(tmp_path / "a.txt")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_requests_come_with_commands_that_run(audit, tmp_path):
+    text = audit.save(tmp_path / "a.txt").read_text().split("5. Requests")[1].split("6. Method")[0]
+    commands = re.findall(r"^    (xtabond2 .*)", text, re.M)
+    assert len(commands) >= 2 and all(fit(command).nobs for command in commands)
+
+
+def test_the_fingerprint_follows_the_data_and_not_their_order():
+    def fingerprint(data):
+        return ga.Auditor(fit(EMPLOYMENT, data), checks=[]).run().to_dict()["model"]["fingerprint"]
+
+    assert fingerprint(ABDATA) == fingerprint(ABDATA[::-1].assign(emp=0))
+    assert fingerprint(ABDATA) != fingerprint(ABDATA.assign(w=ABDATA.w + 1e-9))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_figure_draws_on_the_axes_given_and_sets_no_style(audit, kind):
+    before, ax = dict(matplotlib.rcParams.copy()), Figure().subplots()
+    assert audit.plot(kind, ax=ax) is ax and ax.has_data() and ax.get_xlabel()
+    assert dict(matplotlib.rcParams.copy()) == before
+
+
+def test_the_forest_shows_the_estimates(audit):
+    ax = audit.plot("forest", "w", Figure().subplots())
+    points = [line.get_xdata()[0] for line in ax.lines if line.get_marker() in ("o", "s")]
+    labels = [label.get_text().rsplit(" (", 1)[0] for label in ax.get_yticklabels()]
+    assert points == list(audit.variants.query("term == 'w'").set_index("label").coef[labels])
+    assert fit().plot_instruments(Figure().subplots()).has_data()
+    with refused("nothing for the figure 'scree'"):
+        ga.Auditor(fit(), checks="steps").run().plot("scree")

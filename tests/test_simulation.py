@@ -1,0 +1,99 @@
+"""Designs and the runner."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import AR1, refused
+
+from gmmaudit.simulation import Audited, HanKim, Levendis, Roodman, run
+
+DESIGNS = [Roodman(30, 5), Roodman(30, 5, rho=0.9)]
+
+
+def wide(design, name="y"):
+    return design.draw().pivot(index="t", columns="id", values=name).to_numpy()
+
+
+def test_roodmans_design():
+    y = wide(Roodman(40_000, 3, rho=0.9))
+    errors = y[1:] - 0.8 * y[:-1]  # mu + v
+    np.testing.assert_allclose(np.cov(errors), [[2, 1], [1, 2]], atol=0.05)
+    assert y[0].var() == pytest.approx(25 + 4 + 2 * 5 * 1.8, rel=0.03)
+    assert np.cov(y[1] - y[0], errors[1])[0, 1] == pytest.approx(-0.2 * 1.8, abs=0.04)
+
+
+def test_the_departures_from_it():
+    def changes(**options):
+        y = wide(Roodman(40_000, 6, **options))
+        return np.diff(y[1:] - 0.8 * y[:-1], axis=0)
+
+    assert np.cov(changes(ma=0.5))[0, 2] == pytest.approx(-0.5, abs=0.04)
+    assert changes(heteroskedastic=True)[-1].var() > 2 * changes(heteroskedastic=True)[0].var()
+    assert pd.Series(changes(skewed=True)[0]).kurt() > 4
+    assert len(Roodman(1000, 10, gaps=0.2).draw()) == pytest.approx(8000, rel=0.02)
+    design = Roodman(40_000, 3, beta=0.0, endogeneity=0.5)
+    y, x = wide(design), wide(design, "x")
+    assert np.cov(x[2], y[2] - 0.8 * y[1])[0, 1] == pytest.approx(0.5, abs=0.04)
+
+
+def test_the_designs_of_han_and_kim_and_of_levendis():
+    y = wide(HanKim(40_000, 3, mean=10))
+    assert y.shape[0] == 4 and y.mean() == pytest.approx(10, abs=0.03)
+    np.testing.assert_allclose(y.var(axis=1), 1 + 4 / 3, rtol=0.03)
+    y, x, z = (wide(Levendis(40_000, 4), name) for name in "yxz")
+    errors = y[3] - 0.7 * y[2] - x[3] - 0.5 * z[3]
+    assert errors.var() == pytest.approx(2, rel=0.03)
+    assert np.cov(errors, z[3] - 0.4 * z[2])[0, 1] == pytest.approx(0.3, abs=0.05)
+
+
+def test_results_do_not_depend_on_the_workers():
+    from distributed import Client, LocalCluster
+
+    estimators = {"fit": AR1, "audit": Audited(AR1, checks="random_subsets", subsets=3)}
+    alone = run(DESIGNS, estimators, 25)
+    assert len(alone) == 2 * 25 * 3 and alone.error.isna().all()
+    pd.testing.assert_frame_equal(run(DESIGNS, estimators, 25, jobs=2), alone, check_exact=True)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
+        pd.testing.assert_frame_equal(
+            run(DESIGNS, estimators, 25, client=client), alone, check_exact=True
+        )
+    assert not run(DESIGNS, estimators, 25, seed=1).equals(alone)
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    calls = []
+
+    def mean(data):
+        calls.append(1)
+        if len(calls) == 50:
+            raise KeyboardInterrupt
+        return {"mean": data.y.mean()}
+
+    with pytest.raises(KeyboardInterrupt):
+        run(DESIGNS, mean, 40, checkpoint=tmp_path)
+    resumed = run(DESIGNS, mean, 40, checkpoint=tmp_path)
+    assert len(calls) == 50 + 40
+    pd.testing.assert_frame_equal(resumed, run(DESIGNS, mean, 40), check_exact=True)
+    with refused("a run with another seed and estimator"):
+        run(DESIGNS, AR1, 40, seed=1, checkpoint=tmp_path)
+    (tmp_path / "0-0-20.json").write_text("{")
+    with refused("is damaged"):
+        run(DESIGNS, mean, 40, checkpoint=tmp_path)
+
+
+def test_failures_keep_their_rows():
+    results = run([Roodman(30, 2), Roodman(30, 5)], AR1, 3)
+    assert results.groupby("t").error.count().to_dict() == {2: 3, 5: 0}
+    assert "Too few periods" in results.error[0]
+
+
+def test_bad_arguments():
+    with refused("alpha cannot be 1"):
+        Roodman(alpha=1)
+    with refused("needs a regressor x"):
+        Roodman(endogeneity=0.5)
+    with refused("A design must be"):
+        run(Roodman, AR1)
+    with refused("An estimator must be"):
+        run(DESIGNS, 5)
