@@ -46,6 +46,7 @@ VARIANTS = {
     "separator line": "sep=;\n" + EUROPEAN,
     "title and footer": f"Growth, 2000,\n,,\n{CLEAN}\n,,\nSource: the Bank, 2020\n"
     "Last Updated: 07/01/2020,,\n",
+    "invisible differences": CLEAN.replace("Côte d", "Co\u0302te\u00a0d", 1),
     "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
     "padding": CLEAN.replace(",", " , "),
     "empty last column": CLEAN.replace("\n", ",\n"),
@@ -190,6 +191,11 @@ def test_a_workbook_with_several_tables_asks_for_the_sheet(tmp_path):
         ga.read_panel(file, sheet="txt")
     for sheet in "text", 1:
         pd.testing.assert_frame_equal(ga.read_panel(file, sheet=sheet), TABLE)
+
+
+def test_an_error_cell_in_a_workbook_is_missing(tmp_path):
+    TABLE.assign(gdp=[1234.5, "#DIV/0!", -0.25, 1234567]).to_excel(tmp_path / "a.xlsx", index=False)
+    pd.testing.assert_frame_equal(ga.read_panel(tmp_path / "a.xlsx"), TABLE)
 
 
 def test_the_shipped_panels():

@@ -19,8 +19,8 @@ LLB = (
     "h(2) twostep robust small"
 )
 POLICY = "lgov lbmp lpi ltrade"
-EMPLOYMENT = "xtabond2 n L.n L(0/1).(w k) i(1978/1984).year, gmm(n w k, lag(2 .)) "
-    "iv(i(1978/1984).year) robust "
+YEARS = "i(1978/1984).year"
+EMPLOYMENT = f"xtabond2 n L.n L(0/1).(w k) {YEARS}, gmm(n w k, lag(2 .)) iv({YEARS}) robust "
 
 
 def assert_column(rerun, table, column):

@@ -103,6 +103,9 @@ def test_a_saved_audit_renders_again_without_the_data(audit, tmp_path):
     )
     with refused("no data to refit"):
         loaded.explore()
+    (tmp_path / "a.json").write_text(text.replace('"nobs": 891', '"nobs": "n/a"'))
+    with refused("damaged", "'nobs'"):
+        ga.load_audit(tmp_path / "a.json")
 
 
 def test_an_audit_stored_in_format_1_still_opens(tmp_path):

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from gmmaudit._storage import plain
 from gmmaudit.errors import GMMAuditError, require_choice
@@ -169,15 +170,15 @@ class Record:
             raise GMMAuditError("This is no saved audit. Save one with audit.save('audit.json').")
         if data["format_version"] != FORMAT:
             raise GMMAuditError(
-                f"The audit has format {data['format_version']}, and this gmmaudit reads format "
+                f"The audit has format {data['format_version']!r}, and this gmmaudit reads format "
                 f"{FORMAT}. Upgrade gmmaudit."
             )
         try:
             return cls(
-                Model(**data["model"]),
-                Rerun(**data["baseline"]),
-                {name: Outcome(**check) for name, check in data["checks"].items()},
-                [Rerun(**rerun) for rerun in data["reruns"]],
+                _rebuilt(Model, data["model"]),
+                _rebuilt(Rerun, data["baseline"]),
+                {name: _rebuilt(Outcome, check) for name, check in data["checks"].items()},
+                [_rebuilt(Rerun, rerun) for rerun in data["reruns"]],
                 **{
                     name: data[name]
                     for name in ("thresholds", "seed", "subsets", "version", "title")
@@ -185,3 +186,20 @@ class Record:
             )
         except (AttributeError, KeyError, TypeError) as error:
             raise GMMAuditError(f"The saved audit is damaged ({error}). Save it again.") from None
+
+
+def _rebuilt(kind: Any, data: dict[str, Any]) -> Any:
+    for entry in fields(kind):
+        if entry.name in data and not _conforms(data[entry.name], entry.type):
+            raise TypeError(f"'{entry.name}' holds a value of the wrong kind")
+    return kind(**data)
+
+
+def _conforms(value: Any, kind: Any) -> bool:
+    outer, inner = get_origin(kind), get_args(kind)
+    if outer is UnionType:
+        return any(_conforms(value, option) for option in inner)
+    if outer is not None:
+        items = value.values() if isinstance(value, dict) else value
+        return isinstance(value, outer) and all(_conforms(item, inner[-1]) for item in items)
+    return kind is Any or isinstance(value, {float: int | float, Signal: str}.get(kind, kind))

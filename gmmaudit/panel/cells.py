@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gmmaudit.errors import GMMAuditError, listing, warn
+from gmmaudit.panel.frames import tidied
 
 # Stata's, R's, Excel's, the World Bank's and other programs' marks, in lower case.
 MISSING = re.compile(
     r"|\.[a-z]?|\.{2,3}|\u2026|n\.?/?a\.?|<na>|nan|null|none|[-\u2013\u2014]{1,2}|\\n"
     r"|#(n/a|na|nv|div/0!|value!|num!|ref!|null!|name\?)"
 )
-SPACES = "[ \u00a0\u202f\u2009'\u2019]"
+SPACES = "[ '\u2019]"
 
 
 def _number(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -31,7 +32,7 @@ def to_frame(
     rows: list[list[Any]], header: int | None, decimal: str | None, delimiter: str | None
 ) -> pd.DataFrame:
     names, body = _table(rows, header)
-    columns = [pd.factorize(np.array(cells, object)) for cells in zip(*body)]
+    columns = [pd.factorize(np.array(cells, object), use_na_sentinel=False) for cells in zip(*body)]
     values = [[_cleaned(cell) for cell in distinct] for _, distinct in columns]
     decimal = decimal or _decimal_mark(values, delimiter)
     table = {}
@@ -43,7 +44,7 @@ def to_frame(
 
 
 def _cleaned(cell: Any) -> Any:
-    return cell.strip(" \t\u00a0\u200b\ufeff\u3000") if isinstance(cell, str) else cell
+    return tidied(cell) if isinstance(cell, str) else cell
 
 
 def _is_number(cell: Any) -> bool:
@@ -63,7 +64,7 @@ def _table(rows: list[list[Any]], header: int | None) -> tuple[list[str], list[l
         header = _find_header(lines[:200])
     if not any(number == header for number, _ in lines):
         raise GMMAuditError(f"Line {header} is empty. Give the line of the names with header=.")
-    names = [re.sub(r"\s+", " ", str(_cleaned(cell))) for cell in rows[header - 1]]
+    names = [tidied(str(cell)) for cell in rows[header - 1]]
     body = [(n, row) for n, row in lines if n > header and row != rows[header - 1]]
     footer = []
     while body and _is_remark(body[-1][1]):

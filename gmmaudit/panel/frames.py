@@ -1,11 +1,19 @@
 """Taking any DataFrame as a plain pandas one, without touching the original."""
 
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
 
 from gmmaudit.errors import GMMAuditError, listing, suggest
+
+
+def tidied(text: str) -> str:
+    """Without the differences that a reader cannot see: kinds of spaces, and coding of accents."""
+    if not text.isascii():
+        text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
+    return " ".join(text.split())
 
 
 def as_pandas(data: Any) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gmmaudit._types import Array, Index, Mask
 from gmmaudit.errors import GMMAuditError, suggest
-from gmmaudit.panel.frames import as_frame
+from gmmaudit.panel.frames import as_frame, tidied
 from gmmaudit.panel.limits import MAX_GRID_CELLS
 from gmmaudit.panel.periods import label, place
 
@@ -127,12 +127,12 @@ class Panel:
         codes, distinct = _factorize(self.column(name))
         missing = codes < 0
         if not pd.api.types.is_numeric_dtype(distinct):
-            texts = [value.strip() if isinstance(value, str) else value for value in distinct]
+            texts = [tidied(value) if isinstance(value, str) else value for value in distinct]
             missing |= np.isin(codes, [at for at, text in enumerate(texts) if text == ""])
             if (twins := pd.Index(texts, tupleize_cols=False).duplicated(keep=False)).any():
                 raise GMMAuditError(
-                    f"'{name}' has values that differ only by spaces, such as "
-                    f"{distinct[twins][0]!r}. Strip them with .str.strip()."
+                    f"'{name}' has values that differ only by spaces or invisibly, such as "
+                    f"{distinct[twins][0]!r}. Make them equal, as with .str.strip()."
                 )
         if missing.any():
             other = self.time if name == self.entity else self.entity
