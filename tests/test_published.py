@@ -128,3 +128,20 @@ def test_every_reference_case(shared):
     checker = shared / "tools" / "check_reference.py"
     done = subprocess.run([sys.executable, checker], capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("added", "coef", "se"),
+    [
+        (", iv(k) noleveleq", "0.3142225", "0.1012757"),
+        ("i.year, iv(k i.year) noleveleq twostep", "0.3808172", "0.1049705"),
+        (", iv(k, eq(diff)) iv(k, eq(level)) noconstant", "0.7842493", "0.04580745"),
+        ("i.year, iv(k, eq(diff)) iv(k i.year, eq(level)) twostep", "0.8202056", "0.03982939"),
+        ("if id > 110, iv(k) noleveleq twostep", "0.4479167", "0.1543384"),
+    ],
+)
+def test_the_translations_of_pgmm(added, coef, se):
+    """The numbers are those of plm 2.6.2. The last case is singular."""
+    ours = fit(f"xtabond2 n L.n w k {added} gmm(n w, lag(2 .)) robust").refit(inverse="pinv")
+    assert_printed(ours.params["L.n"], coef)
+    assert_printed(ours.bse["L.n"], se)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from gmmaudit._progress import progress_bar
 from gmmaudit._version import __version__
 from gmmaudit.api.audit import Audit, Check
 from gmmaudit.api.fit import Fit
@@ -122,18 +123,13 @@ class Auditor:
         return self._run(list(dict.fromkeys(self._chosen)), progress)
 
     def _run(self, ids: list[str], progress: bool) -> Audit:
-        study, bar = self._study, _progress_bar(len(ids)) if progress else None
-        try:
-            study.tick = (lambda: bar.update(0)) if bar is not None else lambda: None
-            with one_thread():
-                for name in ids:
-                    if name not in self._done:
-                        self._done[name] = study.run(self._definitions[name])
-                    if bar is not None:
-                        bar.update()
-        finally:
-            if bar is not None:
-                bar.close()
+        study = self._study
+        with progress_bar(progress, len(ids), "check", leave=False) as bar, one_thread():
+            study.tick = lambda: bar.update(0)
+            for name in ids:
+                if name not in self._done:
+                    self._done[name] = study.run(self._definitions[name])
+                bar.update()
         record = Record(
             study.model,
             study.baseline,
@@ -145,12 +141,6 @@ class Auditor:
             __version__,
         )
         return Audit(record, study)
-
-
-def _progress_bar(total: int) -> Any:
-    from tqdm.auto import tqdm
-
-    return tqdm(total=total, desc="Auditing", unit="check", delay=2, leave=False, miniters=0)
 
 
 def _from_pydynpd(result: Any) -> Fit:

@@ -101,6 +101,16 @@ class Study:
         self.tick()
         return rerun
 
+    @property
+    def call(self) -> str:
+        """The Python code that repeats the running check."""
+        options = f"focus={self.focus}" + f", dynamic={self.model.dynamic!r}" * bool(
+            self.model.dynamic
+        )
+        if (self.subsets, self.seed) != (200, 0):
+            options += f", subsets={self.subsets}, seed={self.seed}"
+        return f"ga.Auditor(fit, {options}).check({self._check!r})"
+
     def generator(self) -> np.random.Generator:
         """A fresh one, so that a check draws alike alone and among others."""
         return np.random.default_rng(self.seed)

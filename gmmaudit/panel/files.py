@@ -115,7 +115,10 @@ def _r(file: Path, sheet: str | int | None) -> pd.DataFrame:
     objects = found if isinstance(found, dict) else {file.stem: found}
     frames = {str(name): x for name, x in objects.items() if isinstance(x, pd.DataFrame)}
     data = frames[_choose(list(frames), sheet, "data frames")]
-    return data.reset_index(drop=True).rename(columns=str)
+    data = data.reset_index(drop=True).rename(columns=str)
+    for name in data.select_dtypes("float"):  # R's NA is a NaN on which arithmetic warns
+        data[name] = data[name].where(data[name].notna())
+    return data
 
 
 def _workbook(file: Path, sheet: str | int | None) -> list[list[Any]]:

@@ -10,11 +10,11 @@ WORKS = {
     "Bond (2002)": "Dynamic panel data models: a guide to micro data methods and practice. "
     "Working Paper 09/02, Institute for Fiscal Studies.",
     "Bontempi and Mammi (2015)": "Implementing a strategy to reduce the instrument count in panel "
-    "GMM. Stata Journal 15, 1075-1097.",
+    "GMM. Stata Journal.",
     "Bowsher (2002)": "On testing overidentifying restrictions in dynamic panel data models. "
     "Economics Letters 77, 211-220.",
     "Han and Kim (2014)": "The role of constant instruments in dynamic panel estimation. "
-    "Economics Letters 124, 500-503.",
+    "Economics Letters.",
     "Hansen (1982)": "Large sample properties of generalized method of moments estimators. "
     "Econometrica 50, 1029-1054.",
     "Levendis (2025)": "Default and collapsed instruments in dynamic panel GMM: a Monte Carlo "

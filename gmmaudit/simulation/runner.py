@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gmmaudit._progress import progress_bar
 from gmmaudit._storage import plain
 from gmmaudit._types import PathLike
 from gmmaudit.api.audit import Audit
@@ -65,8 +66,6 @@ def run(
     client: a dask.distributed.Client to run on instead.
     checkpoint: a folder for finished batches. The same call then resumes where it stopped.
     """
-    from tqdm.auto import tqdm
-
     require_count("replications", replications, 1)
     require_count("seed", seed)
     require_count("jobs", -jobs if jobs == -1 else jobs, 1)
@@ -90,7 +89,7 @@ def run(
     pending = {batch.key: batch for batch in batches if done[batch.key] is None}
     total = len(named) * replications
     first = total - sum(len(batch.replications) for batch in pending.values())
-    with tqdm(total=total, initial=first, unit="panel", disable=not progress, delay=1) as bar:
+    with progress_bar(progress, total, "panel", initial=first) as bar:
         for key, rows in _execute(list(pending.values()), jobs, client):
             done[key] = rows
             if store:

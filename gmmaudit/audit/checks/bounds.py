@@ -45,7 +45,7 @@ def run(study: Study) -> Finding:
         "Report pooled OLS and fixed effects beside GMM, and explain an estimate outside them.",
         numbers,
         within.stata and f"{pooled.stata}\n{within.stata}",
-        'ga.Auditor(fit).check("bounds")',
+        study.call,
     )
 
 

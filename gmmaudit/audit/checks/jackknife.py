@@ -88,7 +88,7 @@ def run(study: Study) -> Finding:
         "Show the result without the influential groups, and check their data.",
         numbers,
         _command(study, parts[top.rerun.label]),
-        'ga.Auditor(fit).check("jackknife")',
+        study.call,
     )
 
 

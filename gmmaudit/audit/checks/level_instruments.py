@@ -65,8 +65,7 @@ def run(study: Study) -> Finding:
         "table": [member.row() for member in members],
     }
     command = stata_command(_apart(study.changed(**top.rerun.changes), top.test.name))
-    code = 'ga.Auditor(fit).check("level_instruments")'
-    return Finding(signal, sentence, remedy, numbers, command, code)
+    return Finding(signal, sentence, remedy, numbers, command, study.call)
 
 
 def _tests(estimate: Estimate) -> Iterator[Test]:

@@ -80,9 +80,8 @@ def run(study: Study) -> Finding:
         "hansen_rejections": sum(pvalue < limits.significance for pvalue in tested),
         "table": [{"term": t, "share_moved": shares[t], "share_lost": lost.get(t)} for t in shares],
     }
-    code = f'ga.Auditor(fit, subsets={study.subsets}, seed={study.seed}).check("random_subsets")'
     remedy = "Show how the result depends on the number of instruments."
-    return Finding(signal, f"{sentence}{unidentified(reruns)}.", remedy, numbers, python=code)
+    return Finding(signal, f"{sentence}{unidentified(reruns)}.", remedy, numbers, python=study.call)
 
 
 CHECK = Definition(

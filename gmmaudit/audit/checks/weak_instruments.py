@@ -61,8 +61,7 @@ def run(study: Study) -> Finding:
             "they are strong."
         )
     remedy = "Report first-stage strength, and inference that is robust to weak instruments."
-    code = 'ga.Auditor(fit).check("weak_instruments")'
-    return Finding(signal, sentence, remedy, {"weak": weak, "table": rows}, python=code)
+    return Finding(signal, sentence, remedy, {"weak": weak, "table": rows}, python=study.call)
 
 
 CHECK = Definition(

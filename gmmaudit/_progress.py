@@ -1,0 +1,12 @@
+"""Progress bars, which appear only once a run has proved slow."""
+
+import os
+from typing import Any
+
+
+def progress_bar(show: bool, total: int, unit: str, **options: Any) -> Any:
+    from tqdm.auto import tqdm
+
+    # tqdm's notebook bar overlooks the variable by which tqdm is turned off.
+    hidden = not show or bool(os.environ.get("TQDM_DISABLE"))
+    return tqdm(total=total, unit=unit, disable=hidden, delay=2, miniters=0, **options)
