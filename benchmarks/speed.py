@@ -162,6 +162,19 @@ def table_1(jobs):
     return time.perf_counter() - start
 
 
+def explorer_time():
+    """The slowest answer to a moved control, with every setting new to the explorer."""
+    panel = ga.Auditor(fit(ABDATA, EMPLOYMENT), checks=[]).run().explore()
+    controls = {control.description: control for control in panel.children[0].children[0].children}
+    moves = {"PCA share": "80%", "Lag depth": 3, "Estimator": "Difference", "Steps": "One"}
+    times = []
+    for name, value in (moves | {"Collapse": "Yes"}).items():
+        start = time.perf_counter()
+        controls[name].value = value
+        times.append(time.perf_counter() - start)
+    return max(times)
+
+
 def others(folder, pydynpd):
     def audit_time(case, repeats):
         draw, model, _, _ = next(value for name, value in CASES.items() if name[0] == case)
@@ -179,6 +192,7 @@ def others(folder, pydynpd):
         for units, with_audit in [(20_000, False), (200_000, False), (200_000, True)]
     )
     slower, larger = large[0] / small[0], large[1] / small[1]
+    answer = explorer_time()
     one, two = table_1(1), table_1(2)
     ours, base = import_time("gmmaudit"), import_time("pandas, scipy.linalg")
     rows = [
@@ -189,6 +203,7 @@ def others(folder, pydynpd):
             f"under two pydynpd fits, {shown(2 * pydynpd['D'])}",
             d < 2 * pydynpd["D"],
         ),
+        row("Explorer's answer on A, in the kernel", shown(answer), "200 ms", answer < 0.2),
         row("Audit of E", shown(e), "usable: under a minute", e < 60),
         row("Fit of 10 x D: time", f"{shown(large[0])}, {slower:.1f} x D", "12 x D", slower <= 12),
         row(

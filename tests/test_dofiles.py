@@ -112,6 +112,11 @@ def test_a_change_that_cannot_be_verified_is_noted_everywhere(audit, before):
     assert "may change the data" in str(result.audits[1])
 
 
+def test_a_variable_that_is_dropped_and_made_again_is_noted(audit):
+    result = audit(f"xtset id year\ncapture drop w\ngen w = wage\n{MODEL}")
+    assert "line 3: gen w = wage" in result.overview.note[1]
+
+
 @pytest.mark.parametrize(
     "before",
     [

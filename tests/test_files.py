@@ -47,6 +47,8 @@ VARIANTS = {
     "title and footer": f"Growth, 2000,\n,,\n{CLEAN}\n,,\nSource: the Bank, 2020\n"
     "Last Updated: 07/01/2020,,\n",
     "invisible differences": CLEAN.replace("Côte d", "Co\u0302te\u00a0d", 1),
+    "a title as wide as the table": f"Growth, trade, and aid\n{CLEAN}",
+    "a total": f"{CLEAN}Total,,1235801\n",
     "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
     "padding": CLEAN.replace(",", " , "),
     "empty last column": CLEAN.replace("\n", ",\n"),
@@ -66,7 +68,7 @@ def test_untidy_text_reads_like_the_clean_file(tmp_path, variant):
         ("id;t;x\n1;1;1.234\n1;2;7\n", "'1.234' may have a decimal mark", {"decimal": "."}, 1.234),
         ("id;t;x;z\n1;1;0,5;0.5\n", "both '0.5' and '0,5'", {"decimal": ","}, 0.5),
         ("id:t:x\n1:1:5\n", "Give delimiter=", {"delimiter": ":"}, 5),
-        ("1,2,3\nid,t,x\n1,1,5\n", "Line 1 should hold the column names", {"header": 2}, 5),
+        ("id,t,x,7\n1,1,5,6\n", "Line 1 should hold the column names", {"header": 1}, 5),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(
@@ -83,6 +85,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         ("", "a.csv", {}, "It is empty"),
         ("id,t,x\n", "a.csv", {}, "no rows of data"),
         ("id,t,x\n1,1,2\n1,2,3,5\n1,3,4\n", "a.csv", {}, "Line 3 has 4 cells"),
+        ('id,t,x\n1,1,"2\n1,2,3\n', "a.csv", {}, "quote in row 2 is never closed"),
         ("id,t,x,x\n1,1,2,3\n", "a.csv", {}, "Several columns are named 'x'"),
         (CLEAN, "a.csv", {"encoding": "ascii"}, "It is not ascii"),
         (CLEAN, "a.csv", {"decimal": ";"}, "decimal cannot be"),
@@ -110,6 +113,11 @@ def test_a_legacy_code_page_is_announced_and_can_be_named(tmp_path):
 def test_ids_that_would_merge_as_numbers_stay_apart(tmp_path):
     data = read(tmp_path, "id,t,big\n01,1,90071992547409931\n1,1,90071992547409932\n")
     assert data.id.nunique() == data.big.nunique() == 2
+
+
+def test_ids_that_look_like_something_else_stay(tmp_path):
+    assert read(tmp_path, "id,t,x\n1E3,1,2\n1000,1,3\n").id.nunique() == 2
+    assert len(read(tmp_path, "id,t,x\nNotes Inc,1,2\nTotal,1,3\nTotal,2,3\n")) == 3
 
 
 def test_stray_text_is_named_and_not_a_missing_mark(tmp_path):

@@ -90,6 +90,14 @@ def test_transforms_equal_ready_made_columns():
         ours.to_stata()
 
 
+def test_a_comparison_with_a_missing_value_is_missing():
+    data = ABDATA.assign(
+        k=ABDATA.k.mask(ABDATA.index % 10 == 3), kind=["a", "b", None, "a"] * 257 + ["a"] * 3
+    )
+    assert model("n ~ I(lag(k) > 0) + w", data).nobs == model("n ~ lag(k) + w", data).nobs
+    assert model("n ~ w + I(kind == 'a')", data).nobs == data.kind.count()
+
+
 def test_text_is_categorical_and_its_missing_values_drop_rows():
     data = ABDATA.assign(size=np.where(ABDATA.k > 0, "large", "small"), small=1.0 * (ABDATA.k <= 0))
     data.loc[5, ["size", "small"]] = np.nan
@@ -112,6 +120,8 @@ def test_text_is_categorical_and_its_missing_values_drop_rows():
         ("n ~ lag(n, 1.5)", {}, "Write lag(x), lag(x, 2)"),
         ("n ~ lag(n) + lgo(wage)", {}, "Did you mean 'log'"),
         ("n ~ lag(n) + log(wages)", {}, "no variable 'wages'. Did you mean 'wage'"),
+        ("n ~ L.n", {}, "In a formula use lag()"),
+        ("n ~ lag(n) + np.sqrt(k)", {}, "and negative in"),
         ("n ~ lag(n) + log(k)", {}, "k is -"),
         ("n ~ lag(n)", {"endogenous": "w"}, "no regressor uses it"),
         ("n ~ lag(n) + w", {"endogenous": "w", "predetermined": "w"}, "both endogenous and"),

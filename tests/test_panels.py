@@ -121,6 +121,7 @@ def with_value(column, value, row=2):
         (with_value("id", np.nan), ["'id' is missing in 1 row", "year is 1979"]),
         (with_value("year", np.nan), ["'year' is missing in 1 row", "id is 1"]),
         (with_value("w", "n/a?"), ["'w' must be numeric but holds 'n/a?' for id 1 in year 1979"]),
+        (ABDATA.assign(w=pd.Timestamp("2020")), ["'w' holds dates", "year(w)"]),
         (with_value("w", np.inf), ["'w' is infinite for id 1 in year 1979"]),
         (with_value("w", 1e99), ["code for missing"]),
         (with_value("year", 19790), ["spans 17,815 periods", "1984 to 19790", "mistyped"]),
@@ -202,5 +203,7 @@ def test_limits_allow_real_use_and_refuse_before_allocating():
     sparse = pd.DataFrame({"id": np.arange(60_000), "t": np.arange(60_000) % 999, "y": 1.0})
     with refused("60,000 units by 999 periods", "mistyped"):
         fit("xtabond2 y L.y, gmm(L.y)", sparse)
+    with refused("terms on 50,000 units by 999 periods", "the limit is"):
+        fit("xtabond2 y L(1/20).y, gmm(L.y)", sparse[:50_000])
     with refused("i.y brings the list to", "the limit is 1,000"):
         fit("xtabond2 x L.x i.y, gmm(L.x)", long)

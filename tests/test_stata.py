@@ -49,7 +49,7 @@ def test_spellings_of_one_command(command):
         ("l(1 3).w L(0(2)4).k", "L.w L3.w k L2.k L4.k"),
         ("LD.w F.D.k d2.ys L(1/2)D.emp S2.w", "LD.w FD.k D2.ys LD.emp L2D.emp S2.w"),
         ("L.(w D.(k ys))", "L.w LD.k LD.ys"),
-        ("w* ?s cap~l L.w - ys", "w wage ys capital L.w L.k L.ys"),
+        ("w* ?s cap~l L.w - L.ys", "w wage ys capital L.w L.k L.ys"),
         ("c.w##c.w cL.k#c.ys", "w c.w#c.w cL.k#c.ys"),
         ("c.(w k)#ind", "i.ind#c.w i.ind#c.k"),
         ("c.w##c.k#c.ys", "w c.k#c.ys c.w#c.k#c.ys"),
@@ -57,7 +57,6 @@ def test_spellings_of_one_command(command):
     ],
 )
 def test_variable_lists(varlist, names):
-    varlist = varlist.replace("L.w - ys", "L.(w - ys)")
     assert " ".join(map(str, parse(f"xtabond2 n {varlist}, gmm(n)").regressors)) == names
 
 
@@ -169,6 +168,7 @@ def test_an_error_points_at_its_cause():
         ("xtabond2 n L.n wgae, gmm(L.n)", "Did you mean 'wage'"),
         ("xtabond2 n L.n zz*, gmm(L.n)", "no variable 'zz*'"),
         ("xtabond2 n L.n k-w, gmm(L.n)", "comes before"),
+        ("xtabond2 n L.w-L2.ys, gmm(L.n)", "A range takes one operator"),
         ("xtabond2 n Q.n, gmm(L.n)", "Unknown operator"),
         ("xtabond2 n `controls', gmm(L.n)", "Replace the macro"),
         ("xtabond2 n L.n if year=1980, gmm(L.n)", "Compare with =="),

@@ -130,6 +130,7 @@ class Auditor:
                 if name not in self._done:
                     self._done[name] = study.run(self._definitions[name])
                 bar.update()
+        study.tick = None  # so that the audit can be pickled
         record = Record(
             study.model,
             study.baseline,

@@ -36,7 +36,7 @@ class Study:
         self.thresholds, self.subsets, self.seed = thresholds, subsets, seed
         self.spec, self.design, self.focus = estimate.spec, estimate.design, model.focus
         self.baseline = in_full(estimate, "baseline", "Baseline", model.dynamic, python="fit")
-        self.tick: Callable[[], object] = lambda: None  # called after each refit
+        self.tick: Callable[[], object] | None = None  # called after each refit
         self.robust = {"robust": True} if self.spec.plain else {}  # the change that tests need
         self._df = residual_df(estimate)
         self._known: dict[Specification, Rerun] = {self.spec: self.baseline}
@@ -98,7 +98,8 @@ class Study:
 
     def record(self, rerun: Rerun) -> Rerun:
         self._made.append(rerun)
-        self.tick()
+        if self.tick:
+            self.tick()
         return rerun
 
     @property

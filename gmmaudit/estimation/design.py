@@ -24,6 +24,8 @@ class Design:
 
     def __init__(self, panel: Panel, spec: Specification) -> None:
         self.panel, self.spec = panel, spec
+        terms = [*expand(spec.regressors, panel), *spec.differenced]
+        _check_size(panel, spec, len(terms))
         self.sample = Sample(panel, spec)
         self.used = self.sample.used
         self.periods = panel.shape[0]
@@ -32,7 +34,6 @@ class Design:
         self.weights = self._weights()
         self._tally()
 
-        terms = [*expand(spec.regressors, panel), *spec.differenced]
         data = self._stack(terms)
         kept, self.dropped = self._screen(terms, data[:-1])
         self.terms = [terms[at] for at in kept]
@@ -89,11 +90,6 @@ class Design:
 
     def _stack(self, terms: list[Term]) -> Array:
         spec, periods = self.spec, self.periods
-        if (size := (len(terms) + 2) * self.used.size) > MAX_VALUES:
-            raise GMMAuditError(
-                f"{len(terms):,} regressors on this grid take {size:,} values; the limit is "
-                f"{MAX_VALUES:,}. Use fewer regressors or periods."
-            )
         data = np.zeros((len(terms) + spec.constant + 1, *self.used.shape))
         for at, term in [*enumerate(terms), (-1, spec.dependent)]:
             values = self.sample.values(term)
@@ -171,3 +167,13 @@ class Design:
                 f"{raw[bad][0]:g} for {panel.locate(bad)}. Correct it, or use aweights."
             )
         return weights
+
+
+def _check_size(panel: Panel, spec: Specification, regressors: int) -> None:
+    count = max(regressors + 2, sum(len(expand(style.terms, panel)) for style in spec.sets))
+    periods, units = panel.shape
+    if (size := count * periods * units * len(spec.equations)) > MAX_VALUES:
+        raise GMMAuditError(
+            f"{count:,} terms on {units:,} units by {periods:,} periods take {size:,} values; the "
+            f"limit is {MAX_VALUES:,}. Use fewer terms, or look for a typo in '{panel.time}'."
+        )

@@ -32,15 +32,33 @@ def to_frame(
     rows: list[list[Any]], header: int | None, decimal: str | None, delimiter: str | None
 ) -> pd.DataFrame:
     names, body = _table(rows, header)
-    columns = [pd.factorize(np.array(cells, object), use_na_sentinel=False) for cells in zip(*body)]
-    values = [[_cleaned(cell) for cell in distinct] for _, distinct in columns]
-    decimal = decimal or _decimal_mark(values, delimiter)
-    table = {}
-    for at, (name, (codes, _), distinct) in enumerate(zip(names, columns, values)):
-        if name or any(cell != "" for cell in distinct):
-            converted = _convert(distinct, decimal, first=at == 0)
-            table[at] = pd.Series(converted.take(codes), name=name or f"column{at + 1}")
-    return pd.concat(table.values(), axis=1)
+    columns = list(np.array(body, object).T)
+    floats = [_plain_floats(cells) for cells in columns]
+    evidence = [cells if quick is None else cells[:1000] for cells, quick in zip(columns, floats)]
+    decimal = decimal or _decimal_mark([_distinct(cells)[1] for cells in evidence], delimiter)
+    table = []
+    for at, (name, cells, values) in enumerate(zip(names, columns, floats)):
+        if values is None or decimal != ".":
+            codes, distinct = _distinct(cells)
+            if not name and distinct == [""]:
+                continue
+            values = _convert(distinct, decimal, first=at == 0).take(codes)
+        table.append(pd.Series(values, name=name or f"column{at + 1}"))
+    return pd.concat(table, axis=1)
+
+
+def _plain_floats(cells: Any) -> Any:
+    """A column of ordinary decimals, which needs no look at each cell; else None."""
+    try:
+        values = np.where(cells == "", np.nan, cells).astype(float)
+    except (TypeError, ValueError):
+        return None
+    return values if (np.nan_to_num(values) % 1).any() else None
+
+
+def _distinct(cells: Any) -> tuple[Any, list[Any]]:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return codes, [_cleaned(cell) for cell in distinct]
 
 
 def _cleaned(cell: Any) -> Any:
@@ -89,14 +107,17 @@ def _table(rows: list[list[Any]], header: int | None) -> tuple[list[str], list[l
 
 
 def _is_remark(row: list[Any]) -> bool:
-    """A row of data has at least a unit and a period."""
-    first = next(str(cell).strip() for cell in row if str(cell).strip())
-    remark = re.match(r"(?i)#\s|(sources?|notes?|last updated|data from)\b.*[: ]|totals?$", first)
-    return _filled(row) < 2 or bool(remark) or not any(re.search(r"\d", str(c)) for c in row)
+    """A row of data has at least a unit and a period, so a firm may well be called Total."""
+    texts = [str(_cleaned(cell)) for cell in row]
+    at, first = next((at, text.lower()) for at, text in enumerate(texts) if text)
+    if first in ("total", "sum", "mean") and not any(texts[at + 1 : at + 2]):
+        return True
+    remark = re.match(r"#\s|(sources?|notes?|last updated|data from database)\s*:", first)
+    return _filled(row) < 2 or bool(remark) or not re.search(r"\d", "".join(texts))
 
 
 def _find_header(lines: list[tuple[int, list[Any]]]) -> int:
-    """The first line that is about as wide as the table."""
+    """The first line about as wide as the table, unless more lines of words follow it."""
     if not lines:
         raise GMMAuditError("It is empty. Check that it is the right file.")
     widest = max(_filled(row) for _, row in lines)
@@ -106,7 +127,12 @@ def _find_header(lines: list[tuple[int, list[Any]]]) -> int:
         )
     usual = Counter(len(row) for _, row in lines if len(row) > 2).most_common(1)[0][0]
     widest = min(widest, usual)
-    number, row = next((n, row) for n, row in lines if _filled(row) >= max(widest - 1, 3))
+    (number, row), *later = [line for line in lines if _filled(line[1]) >= max(widest - 1, 3)]
+    for line in later[:10]:
+        texts = [str(_cleaned(cell)).lower() for cell in line[1]]
+        if any(re.match(r"[-+.]?\d", t) or (t and MISSING.fullmatch(t)) for t in texts):
+            break
+        number, row = line if _filled(line[1]) >= _filled(row) else (number, row)
     numbers = [str(cell).strip() for cell in row if _is_number(cell)]
     if numbers and (len(numbers) < 3 or not all(re.fullmatch(r"\d{4}", n) for n in numbers)):
         raise GMMAuditError(
@@ -150,9 +176,9 @@ def _convert(cells: list[Any], decimal: str, first: bool) -> Any:
     found = [number for number, gone in zip(numbers, missing) if not gone]
     if None not in found:
         whole = all(isinstance(number, int) for number in found)
-        # Ids such as 01 and 1, or of 17 digits, would merge as numbers.
-        padded = any(isinstance(cell, str) and re.match(r"0\d", cell) for cell in cells)
-        if not (whole and padded and len(set(found)) < len(found)):
+        # Ids such as 01 and 1, 1E3 and 1000, or of 17 digits would merge as numbers.
+        padded = any(isinstance(cell, str) and re.match(r"0\d|\d+[eE]\d+$", cell) for cell in cells)
+        if not (padded and len(set(found)) < len(found)):
             if whole and not any(missing) and max(map(abs, found)) < 2**63:
                 return np.array(numbers, np.int64)
             if not whole or max(map(abs, found), default=0) < 2**53:

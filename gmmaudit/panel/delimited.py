@@ -57,11 +57,15 @@ def read_rows(
         raise GMMAuditError(f"delimiter cannot be {delimiter!r}. Give one character.")
     reader = _reader(text, delimiter)
     try:
-        return list(reader), delimiter
+        rows = list(reader)
     except csv.Error as error:
         raise GMMAuditError(
             f"Line {reader.line_num} is damaged ({error}). Check its quotes."
         ) from None
+
+    if rows and rows[-1] and "\n" in rows[-1][-1].strip() and text.count('"') % 2:
+        raise GMMAuditError(f"A quote in row {len(rows)} is never closed. Close or remove it.")
+    return rows, delimiter
 
 
 def _reader(text: str, delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]

@@ -151,6 +151,11 @@ class Panel:
         if isinstance(column.dtype, pd.PeriodDtype) and column.dt.freq.rule_code[0] in STATA_ORIGIN:
             ordinals = column.array.asi8 + STATA_ORIGIN[column.dt.freq.rule_code[0]]
             return np.where(column.isna(), np.nan, ordinals)
+        if column.dtype.kind == "M":
+            raise GMMAuditError(
+                f"'{name}' holds dates, and a number is needed. In a condition write "
+                f"year({name}); otherwise add a column such as data['{name}'].dt.year."
+            )
         codes, distinct = pd.factorize(column.astype(object))
         numbers = np.full(len(distinct) + 1, np.nan)
         for at, value in enumerate(distinct):

@@ -3,6 +3,7 @@
 import ast
 import itertools
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -10,13 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gmmaudit._types import Array
 from gmmaudit.errors import GMMAuditError, require_count, suggest
 from gmmaudit.model.terms import Factor, Term
 from gmmaudit.panel.grid import Panel, difference, lag
 from gmmaudit.panel.limits import MAX_PERIODS
 from gmmaudit.syntax.parser import check_length
 
-LOGARITHMS = ("log", "log2", "log10")
+DOMAINS: dict[str, tuple[Callable[[Array], Any], str]] = {
+    **dict.fromkeys(["log", "log2", "log10"], (lambda x: x <= 0, "not positive")),
+    "log1p": (lambda x: x <= -1, "-1 or less"),
+    "sqrt": (lambda x: x < 0, "negative"),
+}
 
 
 class Formulas:
@@ -70,6 +76,8 @@ class Formulas:
 
     def _column(self, name: str) -> Factor:
         """Text stands for categories, unless some of it reads as numbers: then it is a typo."""
+        if name not in self.panel.columns and re.match(r"[LDld]\d*\.", name):
+            raise GMMAuditError(f"'{name}' is Stata's notation. In a formula use lag() or diff().")
         column = self.panel.column(name)
         if column.dtype.kind in "fiub":
             return Factor(name)
@@ -114,9 +122,14 @@ class Formulas:
                 self.panel.column(name)
         inputs = set(named.values()) & set(self.panel.columns)
         for call in reversed(calls):
-            if ast.unparse(call.func).split(".")[-1] in LOGARITHMS and call.args:
-                self._check_positive(call, inputs)
+            if (function := ast.unparse(call.func).split(".")[-1]) in DOMAINS and call.args:
+                self._check_domain(call, function, inputs)
         table = self._evaluate(ast.unparse(node), inputs)
+        # To Python a comparison with a missing value is false, which would pass for data.
+        for test in (part for part in ast.walk(node) if isinstance(part, ast.Compare)):
+            for side in test.left, *test.comparators:
+                if any(named.get(part) in inputs for part in ast.walk(side)):
+                    table[self._numbers(f"_isna({ast.unparse(side)})", inputs) > 0] = np.nan
         label = re.sub(r"^I\((.*)\)$", r"(\1)", ast.unparse(node).replace("np.", ""))
         label = re.sub(r"Q\('([^']*)'\)", r"\1", label)
         names = [label] if table.shape[1] == 1 else [label + c[c.rfind("[") :] for c in table]
@@ -125,16 +138,19 @@ class Formulas:
         self._inputs |= dict.fromkeys(names, inputs)
         return [Factor(name) for name in names]
 
-    def _check_positive(self, call: ast.Call, inputs: set[str]) -> None:
+    def _check_domain(self, call: ast.Call, function: str, inputs: set[str]) -> None:
         argument = ast.unparse(call.args[0])
-        values = self._evaluate(f"({argument}) * 1.0", inputs).iloc[:, 0].to_numpy(float)
-        grid = self.panel.spread(values, np.nan)
-        if (bad := grid <= 0).any():
+        grid = self.panel.spread(self._numbers(argument, inputs), np.nan)
+        outside, description = DOMAINS[function]
+        if (bad := outside(grid)).any():
             raise GMMAuditError(
                 f"Cannot take {ast.unparse(call)}: {argument} is {grid[bad][0]:g} for "
-                f"{self.panel.locate(bad)}, and not positive in {bad.sum()} row(s). Correct those "
+                f"{self.panel.locate(bad)}, and {description} in {bad.sum()} row(s). Correct those "
                 "values or set them to missing."
             )
+
+    def _numbers(self, code: str, inputs: set[str]) -> Array:
+        return self._evaluate(f"({code}) * 1.0", inputs).iloc[:, 0].to_numpy(float)
 
     def _evaluate(self, code: str, inputs: set[str]) -> pd.DataFrame:
         from formulaic import Formula
@@ -161,7 +177,7 @@ class Formulas:
         try:
             with np.errstate(all="ignore"):
                 matrix = Formula(f"1 + I({code})").get_model_matrix(
-                    data, context=context, na_action="ignore"
+                    data, context=context | {"_isna": pd.isna}, na_action="ignore"
                 )
         except (FormulaicError, TypeError, ValueError) as error:
             unknown = re.search(r"name '(\w+)' is not defined", str(error))

@@ -10,7 +10,7 @@ from gmmaudit.syntax.options import Options
 from gmmaudit.syntax.varlists import Variables
 from gmmaudit.syntax.xtabond2 import arguments
 
-SHARED = "NOCONstant TWOstep VCE() Robust ARtests() Level() "
+SHARED = "NOConstant TWOstep VCE() Robust ARtests() Level() "
 LAG_OPTIONS = SHARED + "LAgs() MAXLDep() MAXLAgs() PRE()* ENDogenous()* "
 OPTIONS = {
     "xtabond": LAG_OPTIONS + "DIFFvars()* INST()*",

@@ -41,9 +41,11 @@ def require_variables(regression: Regression, columns: Iterable[str]) -> None:
 
 def review(regression: Regression, panel: Panel, variables: list[str]) -> list[str]:
     """Refuse data that still hold dropped rows. Return a note for what cannot be verified."""
-    doubtful = []
+    doubtful, dropped = [], list[str]()
     for change in regression.changes:
-        if change.verb in ("drop", "keep"):
+        if change.verb == "drop" and not re.match(r"i[fn]\b", change.rest):
+            dropped += change.rest.split()
+        elif change.verb in ("drop", "keep"):
             if re.match(r"i[fn]\b", change.rest) and not _already_applied(
                 change, regression, panel
             ):
@@ -54,6 +56,8 @@ def review(regression: Regression, panel: Panel, variables: list[str]) -> list[s
                 doubtful.append(change)
         elif change.verb == "merge" or not _made(change):
             doubtful.append(change)
+        elif any(fnmatch.filter(set(_made(change)) & set(variables), old) for old in dropped):
+            doubtful.append(change)  # the data may hold the variable that it replaces
     if not doubtful:
         return []
     lines = "; ".join(dict.fromkeys(f"line {c.line}: {_shown(c)}" for c in doubtful[:8]))

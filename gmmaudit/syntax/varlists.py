@@ -52,18 +52,21 @@ class Variables:
             (factor,) = _apply(operator, factor, self.whole.of(token))
         return factor
 
-    def _products(self, tree: Any) -> list[Product]:
+    def _products(self, tree: Any, under: str = "") -> list[Product]:
         parts = tree.children
         if tree.data == "pattern":
             return [(factor,) for factor in self._matching(parts[0])]
         if tree.data == "span":
-            return [(factor,) for factor in self._between(*parts)]
+            first, again, last = parts
+            if again is not None and again.lower() != under.lower():
+                raise self.whole.of(again).error("A range takes one operator. Write L.(a-b).")
+            return [(factor,) for factor in self._between(first, last)]
         if tree.data == "group":
             return self._products(parts[1])
         if tree.data == "operated":
             operator, where = parts[0][:-1], self.whole.of(parts[0])
             found: list[Product] = []
-            for product in self._products(parts[1]):
+            for product in self._products(parts[1], parts[0]):
                 found += zip(*(_apply(operator, factor, where) for factor in product))
                 self._limit(len(found))
             return found
