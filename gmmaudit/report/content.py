@@ -66,7 +66,7 @@ def report(record: Record, prefix: str = "") -> Iterator[Block]:
     """`prefix` keeps the figures of several reports in one document apart."""
     model = record.model
     yield Heading(record.title or TITLE, 0)
-    yield Paragraph(f"Dependent variable: {prose.sample(record)}", small=True)
+    yield Paragraph(prose.sample(record), small=True)
 
     yield Heading("1. Verdict")
     yield prose.verdicts(record)

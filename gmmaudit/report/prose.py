@@ -61,8 +61,9 @@ def _instability(record: Record) -> str:
 def sample(record: Record) -> str:
     baseline, model = record.baseline, record.model
     return (
-        f"{named(model.dependent, model.labels)}, by {model.estimator}: {baseline.nobs:,} "
-        f"observations, {baseline.ngroups:,} groups, {baseline.ninstruments:,} instruments."
+        f"Regression of {named(model.dependent, model.labels)} by {model.estimator}: "
+        f"{baseline.nobs:,} observations, {baseline.ngroups:,} groups, "
+        f"{baseline.ninstruments:,} instruments."
     )
 
 

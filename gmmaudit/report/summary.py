@@ -17,8 +17,8 @@ def fit_summary(
     spec, design = results.spec, results.estimate.design
     panel, letter = design.panel, "z" if results.df is None else "t"
     caption = (
-        f"{spec.dependent} by {estimator_name(spec)}, with {errors_name(spec)}: {design.nobs:,} "
-        f"observations, {design.ngroups:,} groups ({panel.entity}), "
+        f"Regression of {spec.dependent} by {estimator_name(spec)} with {errors_name(spec)}: "
+        f"{design.nobs:,} observations, {design.ngroups:,} groups ({panel.entity}), "
         f"{results.estimate.ninstruments:,} instruments; {panel.time} in steps of {panel.step}."
     )
     header = [
