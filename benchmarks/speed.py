@@ -137,7 +137,7 @@ def scale(units, with_audit):
     data = Levendis(units, 10).draw()
     fit(Levendis(50, 5).draw(), COVARIATES)
     seconds = timed(
-        lambda: (audit if with_audit else fit)(data, COVARIATES) and None, 0 if with_audit else 3
+        lambda: (audit if with_audit else fit)(data, COVARIATES) and None, 0 if with_audit else 9
     )[1]
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
     print(json.dumps([seconds, int(peak) * 1024 / 1e9]))
@@ -184,9 +184,17 @@ def others(folder, pydynpd):
     def row(what, measured, aim, met):
         return [what, measured, aim, "met" if met else "**missed**"]
 
-    options = {"endogenous": ["w", "k"], "time_dummies": True, "repeats": 2}
+    # PanelBox lags only y, so it gets the other lags as columns.
+    lagged = ABDATA.groupby("id")[["w", "k"]].shift().add_prefix("l")
+    ABDATA.join(lagged).to_csv(folder / "A.csv", index=False)
+    options = {
+        "endogenous": ["w", "k"],
+        "exogenous": ["lw", "lk"],
+        "time_dummies": True,
+        "repeats": 5,
+    }
     panelbox = ask_peer("panelbox_time", file=str(folder / "A.csv"), **options)["seconds"]
-    a, d, e = audit_time("A", 3), audit_time("D", 1), audit_time("E", 0)
+    a, d, e = audit_time("A", 5), audit_time("D", 1), audit_time("E", 0)
     small, large, whole = (
         in_new_python(f"import speed; speed.scale({units}, {with_audit})")
         for units, with_audit in [(20_000, False), (200_000, False), (200_000, True)]

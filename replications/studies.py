@@ -32,7 +32,7 @@ HAN_KIM = {
 
 
 def levendis_commands(collapse, z_lags=(1, 2)):
-    """z is predetermined from lag 1, which gives the paper's numbers, and endogenous from lag 2."""
+    """z is predetermined from lag 1, which gives the paper's bias, and endogenous from lag 2."""
     option, suffix = ("collapse", ", collapsed") if collapse else ("", "")
     return {
         f"{kind}{suffix}; z from lag {lag}": f"xtabond2 y L.y x z, gmm(y, lag(2 .) {option}) "

@@ -81,7 +81,7 @@ def test_large_problems_take_other_paths_to_the_same_numbers(monkeypatch):
     monkeypatch.setattr(matrix, "ONE_PRODUCT", 10**12)
     whole = fit(command, data)
     monkeypatch.setattr(matrix, "ONE_PRODUCT", 0)
-    monkeypatch.setattr(matrix, "BLOCK", 1)
+    monkeypatch.setattr(matrix, "BLOCK", 64)
     assert_same(whole, fit(command, data))
 
 

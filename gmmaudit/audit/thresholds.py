@@ -5,7 +5,7 @@ from typing import Any
 
 from gmmaudit.errors import GMMAuditError
 
-CALIBRATED = "Set by simulation"
+CALIBRATED, CHOSEN = "Set by simulation", "Our choice"
 
 
 def _threshold(default: float, meaning: str, source: str, most: float = 1.0) -> Any:
@@ -27,7 +27,7 @@ class Thresholds:
     count_red: float = _ratio(1.0, "Instruments per group: red above", "PanelBox; Roodman (2009)")
     count_severe: float = _ratio(2.0, "Instruments per group: called severe above", "PanelBox")
     near_one: float = _threshold(0.99, "A Hansen p-value above is too good", "Roodman (2009)")
-    weak_red: float = _threshold(0.5, "Adjusted underidentification p: red above", CALIBRATED)
+    weak_red: float = _threshold(0.5, "Adjusted underidentification p: red above", CHOSEN)
     # These three add up to 0.045, which bounds the chance of a false red on validity.
     overidentification: float = _threshold(0.025, "Adjusted Hansen p: red below", CALIBRATED)
     level_instruments: float = _threshold(
@@ -37,18 +37,18 @@ class Thresholds:
     lean_share: float = _threshold(
         0.6, "Share of a check's level given to its smallest instrument set", CALIBRATED, 0.99
     )
-    doubt: float = _threshold(0.1, "Adjusted p of a validity test: yellow below", CALIBRATED)
+    doubt: float = _threshold(0.1, "Adjusted p of a validity test: yellow below", CHOSEN)
     no_comfort: float = _threshold(0.25, "A p-value below is called no comfort", "Roodman (2009)")
     move_size: float = _ratio(1.0, "A move matters above this many baseline errors", "Convention")
     move_yellow: float = _threshold(0.05, "Adjusted p of a move: yellow below", "Convention")
-    move_red: float = _threshold(0.001, "Adjusted p of a move: red below", CALIBRATED)
+    move_red: float = _threshold(0.001, "Adjusted p of a move: red below", CHOSEN)
     arbitrary_red: float = _ratio(
-        2.0, "A move from an arbitrary choice or one group: red above, in errors", CALIBRATED
+        2.0, "A move from an arbitrary choice or one group: red above, in errors", CHOSEN
     )
     majority: float = _threshold(
-        0.5, "Share of reruns that must lose significance, or of subsets that must move", CALIBRATED
+        0.5, "Share of reruns that must lose significance, or of subsets that must move", CHOSEN
     )
-    error_ratio: float = _ratio(1.25, "A ratio of standard errors matters above", CALIBRATED)
+    error_ratio: float = _ratio(1.25, "A ratio of standard errors matters above", CHOSEN)
 
     def __post_init__(self) -> None:
         for entry in fields(self):

@@ -10,7 +10,7 @@ from gmmaudit.panel.grid import lag
 
 def ar_test(estimate: Estimate, order: int, levels: bool = False) -> Test:
     """z = sum(s_i) / sqrt(a - 2 p'Bg + p'Vp), where s_i = w_i'u_i and w is u lagged."""
-    design, spec = estimate.design, estimate.spec
+    design, spec, matrix = estimate.design, estimate.spec, estimate.products.matrix
     name = f"AR({order})"
     kind = "errors in levels" if levels else "differenced errors"
     null = f"the {kind} have no serial correlation of order {order}"
@@ -19,7 +19,10 @@ def ar_test(estimate: Estimate, order: int, levels: bool = False) -> Test:
     if not (known & lag(known, order, False)).any():
         return Test(name, null, reason=f"no unit has residuals {order} period(s) apart")
 
-    u = np.einsum("k,ktn->tn", np.append(-estimate.coef, 1.0), data)
+    if design.weights is None and not spec.orthogonal:
+        u = estimate.residuals[rows]
+    else:
+        u = np.einsum("k,ktn->tn", np.append(-estimate.coef, 1.0), data)
     w = lag(u, order, 0.0)
     if design.weights is not None:
         w *= design.weights[rows]
@@ -36,11 +39,12 @@ def ar_test(estimate: Estimate, order: int, levels: bool = False) -> Test:
                 own = differencing @ differencing.T
                 across[rows] = transform_matrix(design.periods, spec.orthogonal) @ differencing.T
         sigma2 = estimate.sigma2 * estimate.small_factor
-        a, errors = sigma2 * np.vdot(w, own @ w), sigma2 * (across @ w)
+        a, g = sigma2 * np.vdot(w, own @ w), sigma2 * matrix.inner((across @ w)[None])
     else:
-        a, errors = s @ s, design.residuals(estimate.coef) * s
-    g = estimate.products.matrix.inner(errors[None])[:, 0]
-    variance = a - 2 * p @ estimate.final.projection @ g + p @ estimate.asymptotic_covariance @ p
+        a, g = s @ s, matrix.inner(estimate.residuals[None], s)
+    variance = (
+        a - 2 * p @ estimate.final.projection @ g[:, 0] + p @ estimate.asymptotic_covariance @ p
+    )
     if not variance > 0:
         return Test(name, null, reason="its estimated variance is not positive")
     z = float(s.sum() / np.sqrt(variance))

@@ -4,10 +4,10 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from gmmaudit._types import Array, Index, Mask
 from gmmaudit.errors import GMMAuditError
+from gmmaudit.estimation.linalg import adder
 from gmmaudit.panel.grid import Panel
 
 
@@ -33,9 +33,7 @@ class Clustering:
         """Sum by cluster the columns of `values`: units, or rows by units if those are cut."""
         if self.codes is None:
             return values
-        codes = self.codes.ravel()
-        ones = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
-        members = sparse.csc_array(ones, shape=(self.width + 1, len(codes)))
+        members = adder(self.codes.ravel(), self.width + 1)
         return (members @ values.reshape(len(values), -1).T)[:-1].T
 
     def spread(self, values: Array) -> Array:

@@ -72,6 +72,11 @@ class Estimate:
         self.coef = self.final.coef
 
     @cached_property
+    def residuals(self) -> Array:
+        """Times any weights."""
+        return self.design.residuals(self.coef)
+
+    @cached_property
     def cluster_factors(self) -> list[float]:
         """Each clustering's multiplier in sums over clusters."""
         corrected = self.spec.small and self.spec.cluster

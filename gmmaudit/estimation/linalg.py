@@ -1,8 +1,10 @@
-"""Generalised inverses of symmetric matrices, held as a root R with inverse R'R."""
+"""Generalised inverses, held as a root R with inverse R'R; and sums over groups of rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from gmmaudit._types import Array, Index
@@ -50,6 +52,12 @@ class PseudoInverse(Inverse):
         return self.factor.T @ values
 
 
+def adder(groups: Index, count: int) -> Any:
+    """The sparse matrix that sums rows by their group."""
+    size = len(groups)
+    return sparse.csc_array((np.ones(size), groups, np.arange(size + 1)), shape=(count, size))
+
+
 def invert(matrix: Array, rule: str = "stata") -> Inverse:
     """A generalised inverse. The rules differ only when the matrix is singular."""
     inverse = _pivoted(matrix)
@@ -71,16 +79,17 @@ def _pivoted(matrix: Array) -> Inverse:
     dependent column with large units for a pivot, carry on from there without it.
     """
     floor = TOLERANCE * matrix.diagonal()
-    if not (floor > 0).any():
+    if (stop := floor.min(initial=np.inf, where=floor > 0)) == np.inf:
         return Inverse(len(matrix), np.arange(0), np.empty((0, 0)))
     kept, pending = np.arange(0), np.arange(len(matrix))
     factor, below, remainder = np.empty((0, 0)), np.empty((len(matrix), 0)), matrix
     while True:
-        stop = floor[pending][floor[pending] > 0].min()
         lower, pivots, rank, _ = lapack.dpstrf(remainder.T, tol=stop, lower=1)
         order = pivots - 1
         sound = lower.diagonal()[:rank] ** 2 > floor[pending[order[:rank]]]
         finished = bool(sound.all())
+        if finished and remainder is matrix:  # the usual case: one pass
+            return Inverse(len(matrix), order[:rank], np.asfortranarray(lower[:rank, :rank]))
         rank = rank if finished else int(sound.argmin())
         taken, rest = order[:rank], order[rank:]
         corner = lower[:rank, :rank]
@@ -98,6 +107,7 @@ def _pivoted(matrix: Array) -> Inverse:
         rest, tail = rest[alive], tail[alive]
         remainder = remainder[np.ix_(rest, rest)] - tail @ tail.T
         pending, below = pending[rest], np.hstack([below[rest], tail])
+        stop = floor[pending][floor[pending] > 0].min()
     return Inverse(len(matrix), kept, np.asfortranarray(factor))
 
 

@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from gmmaudit._types import Array, Index
 from gmmaudit.estimation.clusters import Clustering
+from gmmaudit.estimation.linalg import adder
 
-BLOCK = 60_000  # values handled at once: they stay in cache, and memory stays linear in N
+BLOCK = 5_000  # units handled at once: they stay in cache, and memory stays linear in N
 ONE_PRODUCT = 20_000_000  # up to this many multiplications, one product of all strips is fastest
 
 
@@ -40,9 +40,10 @@ class InstrumentMatrix:
 
     @cached_property
     def _adder(self) -> Any:
-        count = len(self.column)
-        entries = np.ones(count), self.column, np.arange(count + 1)
-        return sparse.csc_array(entries, shape=(self.ncolumns, count))
+        return adder(self.column, self.ncolumns)
+
+    def _blocks(self) -> list[slice]:
+        return [slice(start, start + BLOCK) for start in range(0, self.values.shape[1], BLOCK)]
 
     def _mixed(self, by_column: Array) -> Array:
         return by_column if self.mix is None else self.mix @ by_column
@@ -63,11 +64,13 @@ class InstrumentMatrix:
                             total[self.column[right, None], self.column[left]] += block.T
         return self._mixed(self._mixed(total).T)
 
-    def inner(self, data: Array) -> Array:
-        """Z' data, for data of shape (variables, rows, units)."""
-        strips = np.empty((len(self.values), len(data)))
-        for r, span in self._spans:
-            np.matmul(self.values[span], data[:, r].T, out=strips[span])
+    def inner(self, data: Array, factors: Array | None = None) -> Array:
+        """Z' data, for data of shape (variables, rows, units), times any factor per unit."""
+        strips = np.zeros((len(self.values), len(data)))
+        for units in self._blocks():
+            block = data[..., units] if factors is None else data[..., units] * factors[..., units]
+            for r, span in self._spans:
+                strips[span] += self.values[span, units] @ block[:, r].T
         return self._mixed(self._adder @ strips)
 
     def times(self, coef: Array) -> Array:
@@ -85,11 +88,8 @@ class InstrumentMatrix:
             products = self.values * residuals[self.row]
             totals = np.bincount(cells.ravel(), products.ravel(), self.ncolumns * width)
             return self._mixed(totals.reshape(-1, width)[:, :-1].astype(float))
-        nunits = self.values.shape[1]
-        by_unit = np.empty((self.ncolumns, nunits))
-        step = max(BLOCK // len(self.row), 256)
-        for start in range(0, nunits, step):
-            units = slice(start, start + step)
+        by_unit = np.empty((self.ncolumns, self.values.shape[1]))
+        for units in self._blocks():
             products = residuals[:, units][self.row]
             products *= self.values[:, units]
             by_unit[:, units] = self._adder @ products
@@ -114,7 +114,13 @@ class InstrumentMatrix:
 
     def scaled(self, factors: Array) -> "InstrumentMatrix":
         """Each row of each unit times its factor."""
-        return replace(self, values=self.values * factors[self.row])
+        return self._holding(self.values * factors[self.row])
 
     def of_units(self, units: Index) -> "InstrumentMatrix":
-        return replace(self, values=self.values[:, units])
+        return self._holding(self.values[:, units])
+
+    def _holding(self, values: Array) -> "InstrumentMatrix":
+        """Other values in the same places, with what is known about those places."""
+        matrix = replace(self, values=values)
+        vars(matrix).update(_spans=self._spans, _adder=self._adder)
+        return matrix

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from gmmaudit._types import Array, Index
 from gmmaudit.estimation.design import Design
 from gmmaudit.estimation.instruments import ALL_PERIODS, Columns, build_instruments
+from gmmaudit.estimation.linalg import adder
 from gmmaudit.estimation.matrix import InstrumentMatrix
 from gmmaudit.estimation.transforms import first_step_matrix
 from gmmaudit.model.specification import Specification
@@ -43,8 +43,7 @@ class CrossProducts:
                 qzx = clustering.total(regressors * fitted)
             else:
                 qzx = clustering.total(np.einsum("krn,rn->kn", regressors, fitted))
-            scaled = regressors * clustering.spread(q @ m)
-            total += factor * (self.matrix.inner(scaled) + m @ qzx.T)
+            total += factor * (self.matrix.inner(regressors, clustering.spread(q @ m)) + m @ qzx.T)
         return total
 
     def select(self, at: Index) -> "CrossProducts":
@@ -90,10 +89,10 @@ class CrossProducts:
             return kept
         merged = replace(kept.columns, period=period[wanted])
         _, first, target = np.unique(merged.keys(), return_index=True, return_inverse=True)
-        adder = sparse.csc_array((np.ones(len(target)), target, np.arange(len(target) + 1)))
+        add = adder(target, len(first))
         matrix = replace(kept.matrix, column=target[kept.matrix.column], ncolumns=len(first))
-        zhz = adder @ (adder @ kept.zhz).T
-        return CrossProducts(self.design, matrix, merged[first], zhz, adder @ kept.zxy)
+        zhz = add @ (add @ kept.zhz).T
+        return CrossProducts(self.design, matrix, merged[first], zhz, add @ kept.zxy)
 
 
 def first_step_cross(matrix: InstrumentMatrix, weights: Array | None, h: Array) -> Array:

@@ -30,7 +30,7 @@ def _parts(study: Study) -> dict[str, Index]:
         drawn = np.array_split(study.generator().permutation(units), BLOCKS)
         blocks = {f"block {n} of {BLOCKS}": block for n, block in enumerate(drawn, 1)}
         focus = [estimate.names.index(term) for term in study.focus]
-        residuals = design.residuals(estimate.coef)
+        residuals = estimate.residuals
         shares = [
             np.abs((estimate.products.matrix.times(row) * residuals).sum(axis=0))
             for row in estimate.final.projection[focus] / estimate.se[focus, None]
