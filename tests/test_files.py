@@ -88,6 +88,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         ('id,t,x\n1,1,"2\n1,2,3\n', "a.csv", {}, "quote in row 2 is never closed"),
         ("id,t,x,x\n1,1,2,3\n", "a.csv", {}, "Several columns are named 'x'"),
         (CLEAN, "a.csv", {"encoding": "ascii"}, "It is not ascii"),
+        (CLEAN.encode() * 3 + b"C\xf4te,1,1", "a.csv", {}, "UTF-8 but for line 16"),
         (CLEAN, "a.csv", {"decimal": ";"}, "decimal cannot be"),
         (CLEAN, "a.cvs", {}, "Did you mean '.csv'"),
         *[

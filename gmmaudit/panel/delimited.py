@@ -33,6 +33,10 @@ def read_text(file: Path, encoding: str | None = None) -> str:
             raise GMMAuditError(
                 f"It is not {encoding} ({error}). Give another encoding=."
             ) from None
+    lenient = raw.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", lenient)) > 4 * lenient.count("\ufffd"):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise GMMAuditError(f"It is UTF-8 but for line {line}. Correct that, or give encoding=.")
     # Numbers are the same in every code page, and Latin-1 keeps different ids different.
     try:
         text = raw.decode("cp1252")

@@ -9,9 +9,10 @@ def column_shares(table: Table) -> list[float]:
     """Each column's share of the line. Words may wrap, and numbers may not."""
     least, most = [], []
     for at, (heading, *cells) in enumerate(zip(table.header, *table.rows)):
-        words = [*heading.split(), *(" ".join(cells).split() if at < table.left else cells), ""]
+        bold = [f"{word}  " for word in heading.split()]  # headings are wider
+        words = [*bold, *(" ".join(cells).split() if at < table.left else cells), ""]
         least.append(min(max(map(len, words)), 30) + 3)
-        most.append(max(map(len, [heading, *cells])) + 3)
+        most.append(max(least[-1], max(map(len, [heading, *cells])) + 3))
     stretch = min(max(LINE - sum(least), 0) / max(sum(most) - sum(least), 1), 1)
     widths = [low + stretch * (high - low) for low, high in zip(least, most)]
     return [0.995 * width / max(sum(widths), LINE) for width in widths]
