@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gmmaudit.audit.record import Finding, Rerun, Signal, cannot_run
 from gmmaudit.audit.study import Study
-from gmmaudit.audit.wording import counted, joined, number, p_is, percent
+from gmmaudit.audit.wording import LOSES_PRECISION, MOVES, counted, joined, number, p_is, percent
 from gmmaudit.estimation.inference import two_sided
 
 
@@ -86,7 +86,7 @@ def judge(
         beyond = f"more than sampling error explains (adjusted {p_is(adjusted(top))})"
         if top.rerun.label in arbitrary:
             beyond = f"by {top.size:.1f} standard errors, though the choice is arbitrary"
-        sentence = f'The estimate moves: in the rerun "{shown.label}", {goes(study, top)}, {beyond}'
+        sentence = f'{MOVES}: in the rerun "{shown.label}", {goes(study, top)}, {beyond}'
         if others := [term for term in moved if term != top.term]:
             sentence += f"; so {'do' if len(others) > 1 else 'does'} {joined(others)}"
         sentence += f"; {holds_but_vague(vague)}" if vague else ""
@@ -119,7 +119,7 @@ def precision_sentence(
     where = f" in {len(lost)} of {len(reruns)} reruns" if len(reruns) > 1 else ""
     also = f", and the same goes for {joined(vague[1:])}" if vague[1:] else ""
     return (
-        f"The estimate holds but loses precision: no move is both large and beyond sampling error, "
+        f"{LOSES_PRECISION}: no move is both large and beyond sampling error, "
         f"but {term} loses its significance at {percent(study.thresholds.significance)}{where} "
         f'({number(example.coef[term])} with standard error {number(example.se[term])} in "'
         f'{example.label}", against {number(baseline.coef[term])} with {number(baseline.se[term])})'

@@ -11,6 +11,7 @@ from gmmaudit._storage import plain
 from gmmaudit.audit.record import Finding, Model, Outcome, Rerun, cannot_run
 from gmmaudit.audit.reruns import in_full, move_errors, python_call, summarise
 from gmmaudit.audit.thresholds import Thresholds
+from gmmaudit.audit.wording import counted
 from gmmaudit.errors import GMMAuditError
 from gmmaudit.estimation.engine import Engine
 from gmmaudit.estimation.gmm import Estimate
@@ -68,18 +69,17 @@ class Study:
                 kept[label] = changes
         return kept
 
-    def rerun(self, label: str, estimate: Estimate | None = None, /, **changes: Any) -> Rerun:
-        """Fit and record a variant, unless `estimate` is its fit. A failure is recorded too."""
-        found = self.preview(label, changes, estimate)
+    def rerun(self, label: str, /, **changes: Any) -> Rerun:
+        """Fit and record a variant. A failure is recorded too."""
+        found = self.preview(label, changes)
         return self.record(replace(found, check=self._check))
 
-    def preview(
-        self, label: str, changes: dict[str, Any], estimate: Estimate | None = None
-    ) -> Rerun:
+    def preview(self, label: str, changes: dict[str, Any]) -> Rerun:
+        """A variant's result, without recording it."""
         try:
             spec = self.changed(**changes)
             if spec not in self._known:
-                estimate = estimate or self.engine.fit(spec)
+                estimate = self.engine.fit(spec)
                 moves = move_errors(estimate, self.estimate, self.model.shown)
                 self._known[spec] = in_full(estimate, "", "", self.model.dynamic, move_se=moves)
             found = self._known[spec]
@@ -105,9 +105,9 @@ class Study:
     @property
     def call(self) -> str:
         """The Python code that repeats the running check."""
-        options = f"focus={self.focus}" + f", dynamic={self.model.dynamic!r}" * bool(
-            self.model.dynamic
-        )
+        options = f"focus={self.focus}"
+        if self.model.dynamic:
+            options += f", dynamic={self.model.dynamic!r}"
         if (self.subsets, self.seed) != (200, 0):
             options += f", subsets={self.subsets}, seed={self.seed}"
         return f"ga.Auditor(fit, {options}).check({self._check!r})"
@@ -137,7 +137,7 @@ class Study:
 
 
 def depth_label(depth: int) -> str:
-    return f"{depth} lag{'s' * (depth > 1)}"
+    return counted(depth, "lag")
 
 
 def collapsed_label(depth: int | None) -> str:

@@ -31,21 +31,19 @@ def least_squares(design: Design, within: bool) -> LeastSquares:
     weights = np.ones(panel.shape) if spec.weights is None else panel.values(spec.weights)
     clusters: Index = np.broadcast_to(np.arange(panel.shape[1]), panel.shape)
     clusters = panel.categories(spec.cluster[0])[0] if spec.cluster else clusters
-    # The rows in levels: those of the levels equation, and those behind each transformed row.
-    transformed = design.used[design.rows["diff"]]
-    rows = design.used[design.rows["level"]] if design.reported == "level" else None
-    rows = transformed | lag(transformed, -1, False) if rows is None else rows
+    rows = design.used[design.rows[design.reported]]
+    if design.reported == "diff":  # a transformed row rests on the period before it too
+        rows = rows | lag(rows, -1, False)
     rows = rows & ~np.isnan(values).any(axis=0) & (weights > 0) & (clusters >= 0)
 
     unit, weight = np.nonzero(rows)[1], weights[rows]
     columns = values[:, rows]
     scale = (columns**2) @ weight
-    means = np.average(columns, axis=1, weights=weight)[:, None]
     if within:
         total = np.bincount(unit, weight)[unit]
         columns = columns - [np.bincount(unit, column * weight)[unit] / total for column in columns]
     else:
-        columns = columns - means
+        columns = columns - np.average(columns, axis=1, weights=weight)[:, None]
     gram = (columns[:-1] * weight) @ columns[:-1].T
     gram[np.diag_indices(len(gram))] *= gram.diagonal() > 1e-20 * scale[:-1]
     kept = independent(gram, in_order=True)

@@ -1,7 +1,7 @@
 """The sentences that sum an audit up. Those of single checks come with their findings."""
 
 from gmmaudit.audit.record import QUESTIONS, Outcome, Record, Signal
-from gmmaudit.audit.wording import joined, number
+from gmmaudit.audit.wording import LOSES_PRECISION, MOVES, joined, number
 from gmmaudit.report.blocks import Verdicts
 from gmmaudit.report.tables import named
 
@@ -36,7 +36,7 @@ def problems(record: Record) -> list[Outcome]:
 
 
 def only_loses_precision(check: Outcome) -> bool:
-    return check.sentence.startswith("The estimate holds but loses precision")
+    return check.sentence.startswith(LOSES_PRECISION)
 
 
 def verdicts(record: Record) -> Verdicts:
@@ -49,13 +49,12 @@ def verdicts(record: Record) -> Verdicts:
 
 def _instability(record: Record) -> str:
     found = [check for check in problems(record) if check.verdict == "stability"]
-    if any(check.sentence.startswith("The estimate moves") for check in found):
+    if any(check.sentence.startswith(MOVES) for check in found):
         return "Not fully: the estimate moves."
     if found[0].signal != Signal.red and any(map(only_loses_precision, found)):
-        return "The estimate holds but loses precision."
-    return f"There is a doubt: see {joined(f'{check.title!r}' for check in found)}.".replace(
-        "'", '"'
-    )
+        return f"{LOSES_PRECISION}."
+    titles = joined(f'"{check.title}"' for check in found)
+    return f"There is a doubt: see {titles}."
 
 
 def sample(record: Record) -> str:
@@ -74,9 +73,8 @@ def verdict_paragraphs(record: Record) -> list[str]:
         f"({'' if at else 'standard error '}{number(baseline.se[term])})"
         for at, term in enumerate(model.focus)
     ]
-    estimates[3:] = (
-        [f"{len(estimates) - 3} more in Table 1"] if len(estimates) > 4 else estimates[3:]
-    )
+    if len(estimates) > 4:
+        estimates[3:] = [f"{len(estimates) - 3} more in Table 1"]
     opening = f"The regression puts the coefficient of {joined(estimates)}. {BACKGROUND}"
     if not found:
         if record.signal == Signal.grey:

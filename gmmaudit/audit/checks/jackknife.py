@@ -4,11 +4,11 @@ from functools import partial
 import numpy as np
 
 from gmmaudit._types import Index
-from gmmaudit.audit.moves import goes, lost_precision, moves, unidentified
+from gmmaudit.audit.moves import Move, goes, lost_precision, moves, unidentified
 from gmmaudit.audit.record import Finding, Signal, cannot_run
 from gmmaudit.audit.reruns import stata_command
 from gmmaudit.audit.study import Definition, Study
-from gmmaudit.audit.wording import joined
+from gmmaudit.audit.wording import MOVES, joined
 from gmmaudit.estimation.gmm import Estimate
 from gmmaudit.estimation.transforms import first_step_matrix
 from gmmaudit.model.conditions import Call
@@ -30,9 +30,8 @@ def _parts(study: Study) -> dict[str, Index]:
         drawn = np.array_split(study.generator().permutation(units), BLOCKS)
         blocks = {f"block {n} of {BLOCKS}": block for n, block in enumerate(drawn, 1)}
         focus = [estimate.names.index(term) for term in study.focus]
-        residuals = estimate.residuals
         shares = [
-            np.abs((estimate.products.matrix.times(row) * residuals).sum(axis=0))
+            np.abs((estimate.products.matrix.times(row) * estimate.residuals).sum(axis=0))
             for row in estimate.final.projection[focus] / estimate.se[focus, None]
         ]
         units = np.argsort(-np.nan_to_num(shares).max(axis=0))[:SUSPECTS]
@@ -53,11 +52,11 @@ def run(study: Study) -> Finding:
         return cannot_run("the model is not identified once a group is left out")
 
     top, in_blocks = found[0], any(len(units) > 1 for units in parts.values())
-    names = list(dict.fromkeys(m.rerun.label[8:] for m in found if m.size > limits.move_size))
-    change = f"without {top.rerun.label[8:]}, {goes(study, top)}, by {top.size:.1f} standard errors"
+    names = list(dict.fromkeys(_left_out(m) for m in found if m.size > limits.move_size))
+    change = f"without {_left_out(top)}, {goes(study, top)}, by {top.size:.1f} standard errors"
     if names:
         signal = Signal.red if top.size > limits.arbitrary_red else Signal.yellow
-        sentence = f"The estimate moves: {change}"
+        sentence = f"{MOVES}: {change}"
         sentence += f"; also influential: {joined(names[1:])}" if names[1:] else ""
     else:
         signal = Signal.green
@@ -74,7 +73,7 @@ def run(study: Study) -> Finding:
         "influential": names,
         "table": [
             {
-                "left_out": m.rerun.label[8:],
+                "left_out": _left_out(m),
                 "term": m.term,
                 "coef": m.rerun.coef[m.term],
                 "move": m.size,
@@ -90,6 +89,10 @@ def run(study: Study) -> Finding:
         _command(study, parts[top.rerun.label]),
         study.call,
     )
+
+
+def _left_out(move: Move) -> str:
+    return move.rerun.label.removeprefix("Without ")
 
 
 def _command(study: Study, units: Index) -> str | None:

@@ -7,7 +7,7 @@ from gmmaudit._types import Index
 from gmmaudit.audit.moves import lost_precision, moves, unidentified
 from gmmaudit.audit.record import Finding, Signal, cannot_run
 from gmmaudit.audit.study import Definition, Study
-from gmmaudit.audit.wording import joined, number, percent
+from gmmaudit.audit.wording import LOSES_PRECISION, MOVES, joined, number, percent
 from gmmaudit.estimation.gmm import Estimate
 from gmmaudit.estimation.linalg import invert
 
@@ -50,15 +50,10 @@ def run(study: Study) -> Finding:
     term = max(shares, key=shares.__getitem__)
     if shares[term] >= limits.majority / 2:
         signal = Signal.red if shares[term] >= limits.majority else Signal.yellow
-        opening = (
-            f"The estimate moves: {term} differs beyond sampling error in {percent(shares[term])}"
-        )
+        opening = f"{MOVES}: {term} differs beyond sampling error in {percent(shares[term])}"
     elif vague:
         signal, term = Signal.yellow, vague[0]
-        opening = (
-            f"The estimate holds but loses precision: {term} loses its significance in "
-            f"{percent(lost[term])}"
-        )
+        opening = f"{LOSES_PRECISION}: {term} loses its significance in {percent(lost[term])}"
     else:
         signal = Signal.green
         opening = (
